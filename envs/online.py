@@ -8,6 +8,7 @@ from rlmsa.agents.agent import Agent, as_agent
 from rlmsa.agents.assembly import online_simulator
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.api import solve
+from rlmsa.checker.operation import Operation
 from rlmsa.envs.single import SingleEnv
 from rlmsa.formats.breakdowns import Breakdowns, breakdown_model
 from rlmsa.formats.delays import Delays, delay_model
@@ -15,7 +16,6 @@ from rlmsa.formats.history import history_of
 from rlmsa.formats.sources import Source, load_timetables
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.history import History
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import Schedule
 from rlmsa.sim.online.simulator import Conditions
 

@@ -4,18 +4,18 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from rlmsa.api import simulate, solve, write
+from rlmsa.checker.check import check
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import Deadhead, GiveUp, Run, Situation
 from rlmsa.envs import register_with_gymnasium as _register_with_gymnasium
 from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.history import read_history
 from rlmsa.formats.reading import read
-from rlmsa.problem.checker import check
+from rlmsa.generator.networks import generate, thin
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Charger, Depot, VehicleType
-from rlmsa.problem.generator import generate, thin
 from rlmsa.problem.history import History
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable, Trip
 

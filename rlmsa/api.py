@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from rlmsa.problem.checker import certify
+from rlmsa.checker.check import certify
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -144,9 +144,9 @@ def simulate(
 
     The dispatcher knows the `history`, and so does the optimum. The day itself has the `delays`.
     """
+    from rlmsa.checker.operation import Operation
     from rlmsa.dispatch.day import Day
     from rlmsa.dispatch.dispatchers import dispatcher as make_dispatcher
-    from rlmsa.problem.operation import Operation
 
     plan = (
         solve(plan, delays=None if plan.electric else history)
@@ -162,7 +162,7 @@ def write(result: Timetable | Schedule, path: str | Path) -> None:
     """A timetable as a new folder of tables, or a schedule as a new blocks file."""
     from rlmsa.formats.atomic import replacing, require_free
     from rlmsa.formats.blocks import write_blocks
-    from rlmsa.formats.timetable_files import write_timetable
+    from rlmsa.formats.timetables.files import write_timetable
 
     require_free(Path(path), "Choose another name.")
     with replacing(Path(path)) as draft:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from rlmsa.cli.main import main
-from rlmsa.sim import cache_folder
+from rlmsa.compiling import cache_folder
 
 # Importing this keeps Ray on loopback, whichever test imports Ray first.
 from rlmsa.training.ray_session import ray_session

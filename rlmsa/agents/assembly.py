@@ -5,8 +5,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from rlmsa.agents.agent import Agent
 from rlmsa.agents.built_in import build
+from rlmsa.checker.operation import Operation
 from rlmsa.problem.errors import require_number
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.electric import ElectricSimulator
 from rlmsa.sim.offline.simulator import OfflineSimulator

@@ -8,12 +8,12 @@ import numpy as np
 from rlmsa.agents.agent import Agent
 from rlmsa.agents.assembly import simulator_for
 from rlmsa.agents.built_in import build
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import Records, kernel, record
 from rlmsa.problem.chains import chains_of
-from rlmsa.problem.checker import Breakdown
-from rlmsa.problem.operation import Operation
+from rlmsa.problem.driven import Breakdown
 from rlmsa.problem.schedule import TRIP, Schedule, subfleet_numbers
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, kernel, record
 from rlmsa.sim.offline.electric import ElectricSimulator
 from rlmsa.sim.offline.links import reach
 from rlmsa.sim.offline.rules import leave_uncovered

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rlmsa.sim.kernels import inlined
+from rlmsa.compiling.kernels import inlined
 
 
 @inlined

@@ -6,13 +6,14 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Exit, Option
 
+from rlmsa.checker.check import check as check_blocks
 from rlmsa.cli.options import MaxLate, Source, source_options
 from rlmsa.cli.shared import sharing
 from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.breakdowns import read_breakdowns
 from rlmsa.formats.delays import delay_model
-from rlmsa.problem import checker
 from rlmsa.problem.clock import to_seconds
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import counted, require_number
 from rlmsa.report.terminal import plain
 
@@ -35,12 +36,12 @@ def check(
     if delays is not None or breakdowns is not None:
         require_number("--max-late", max_late, 0)
         extra = delay_model(delays, source.encoding)(timetable, np.random.default_rng([0, 0]))
-        driven = checker.Driven(
+        driven = Driven(
             dict(zip(timetable.trip_ids, extra.tolist(), strict=True)),
             to_seconds(max_late),
             breakdowns=read_breakdowns(breakdowns, None, source.encoding) if breakdowns else (),
         )
-    verdict = checker.check(schedule, driven)
+    verdict = check_blocks(schedule, driven)
     lines = [*map(str, verdict.violations)]
     lines += [f"uncovered: no bus runs trip {trip_id}" for trip_id in verdict.uncovered_trips]
     if lines:

@@ -6,13 +6,13 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from rlmsa.formats.cells import CellError, as_number
-from rlmsa.formats.fleet_tables import DEFAULT_KWH_PER_KM, FleetOptions
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions
 from rlmsa.formats.history import read_history
-from rlmsa.formats.own_blocks import Blocks
 from rlmsa.formats.reading import read_source
-from rlmsa.formats.trip_rows import TableOptions
+from rlmsa.formats.tables.cells import CellError, as_number
+from rlmsa.formats.timetables.fleet_tables import DEFAULT_KWH_PER_KM, FleetOptions
+from rlmsa.formats.timetables.own_blocks import Blocks
+from rlmsa.formats.timetables.trip_rows import TableOptions
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.problem.history import History
 from rlmsa.problem.rules import Rules

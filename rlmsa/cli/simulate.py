@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
+from rlmsa.checker.operation import Operation
 from rlmsa.cli.options import HistoryFile, MaxLate, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
 from rlmsa.cli.shared import sharing
@@ -17,7 +18,6 @@ from rlmsa.formats.breakdowns import breakdown_model
 from rlmsa.formats.delays import delay_model
 from rlmsa.problem.delays import RANDOM_MODELS
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.operation import Operation
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.exact import TIME_LIMIT, solve_exact
 from rlmsa.solvers.robust import plan_for_risk, risk_of

@@ -4,11 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.chains import Chain, subfleet_chain
-from rlmsa.problem.fleet import UNLIMITED
-from rlmsa.problem.schedule import Schedule, subfleet_numbers
-from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import (
+from rlmsa.compiling.kernels import (
     Records,
     as_bool,
     as_int64,
@@ -18,6 +14,10 @@ from rlmsa.sim.kernels import (
     record,
     subroutine,
 )
+from rlmsa.problem.chains import Chain, subfleet_chain
+from rlmsa.problem.fleet import UNLIMITED
+from rlmsa.problem.schedule import Schedule, subfleet_numbers
+from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.ways import ROUNDING, STEP, Way, at_will, go, stay_at, steps_of, stops_of
 from rlmsa.sim.state import NONE

@@ -10,9 +10,9 @@ import numpy as np
 
 from rlmsa.columns.charging import Plugs
 from rlmsa.columns.links import Links
+from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record, subroutine
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, as_int64, inlined, kernel, record, subroutine
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.ways import ROUNDING, at_will, seconds_to_fill, still_used
 from rlmsa.sim.state import NONE

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, kernel, record
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, kernel, record
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.state import NEVER, NONE
 

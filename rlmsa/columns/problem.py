@@ -19,9 +19,9 @@ from rlmsa.columns.charging import (
 )
 from rlmsa.columns.labels import Labels, join_halves, label_trips, trace
 from rlmsa.columns.links import links_among
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.offline.batteries import Batteries, battery_arrays, reversed_in_time
 from rlmsa.sim.state import NEVER, NONE
 

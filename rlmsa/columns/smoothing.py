@@ -12,13 +12,13 @@ from scipy.sparse.linalg import LinearOperator, cg
 from rlmsa.columns.charging import ANY_PLUGS, NO_BLOCKS, Blocks
 from rlmsa.columns.labels import join_halves
 from rlmsa.columns.problem import WIDTH, Day, Problem, marks, not_among
+from rlmsa.compiling.kernels import kernel
 from rlmsa.flows.pieces import as_pieces
 from rlmsa.flows.pooled import solve_flow
 from rlmsa.flows.subfleet_arcs import build_graph
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.state import NONE
 
 _SWEEPS, _GRADIENTS, _SETTLING, _KEPT_FOR_A_ROW = 4, 25, 8, 15

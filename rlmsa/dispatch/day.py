@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.checker.check import certify
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import Records, kernel
 from rlmsa.dispatch.electric_plan import WHOLE_DAYS, ElectricPlanDispatcher
 from rlmsa.dispatch.interface import GIVEN_UP, Deadhead, Dispatcher, GiveUp, Order, Run, Situation
 from rlmsa.formats.breakdowns import Breakdowns, breakdown_model
 from rlmsa.formats.delays import Delays, delay_model
-from rlmsa.problem.checker import Driven, certify
 from rlmsa.problem.clock import clock
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import InputError, require_whole
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, kernel
 from rlmsa.sim.online.driven import driven_schedule
 from rlmsa.sim.online.rules import advance, begin_days, deadhead, drop, run_trip
 from rlmsa.sim.online.state import Online, online_day_arrays, plan_arrays, start_day

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import Dispatcher
 from rlmsa.problem.errors import InputError, unknown
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.timetable import Timetable
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import as_bool, kernel
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.problem.chains import Chain, Stop, chains_of, legs_of, queue_at_the_ends
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import TRIP, Block, Leg, Schedule, subfleet_numbers
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import as_bool, kernel
 from rlmsa.sim.offline.batteries import Batteries, battery_arrays
 from rlmsa.sim.offline.ways import ROUNDING, Way, cheapest_way, go
 from rlmsa.sim.state import NONE

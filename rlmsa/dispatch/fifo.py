@@ -1,10 +1,10 @@
 """`fifo`: first in, first out at each control point, with the plan's deadheads and no others."""
 
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import kernel
 from rlmsa.dispatch.day import one_copy
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
-from rlmsa.problem.operation import Operation
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.rules import deadhead, first_in, next_waiting, run_trip
 from rlmsa.sim.online.state import Online

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rlmsa.checker.operation import Operation
 from rlmsa.flows.network import Network
 from rlmsa.flows.timespace import Events, find_moves, waiting_chains
 from rlmsa.problem.clock import DAY, MINUTE
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.solvers.exact import fewest_buses
 

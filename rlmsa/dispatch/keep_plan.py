@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import GIVEN_UP, WAITING, Deadhead, Order, Run, Situation
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import PULL_OUT, TRIP
 from rlmsa.sim.online.state import online_day_arrays, pull_out_time
 from rlmsa.sim.state import NEVER

@@ -8,11 +8,11 @@ from rlmsa.agents.assembly import online_simulator
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, require_fit
 from rlmsa.agents.rollout import one_thread
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.keep_plan import PlanDispatcher
 from rlmsa.dispatch.tracked_day import TrackedDay
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.operation import Operation
 
 Weights = Policy | str | Path | None
 

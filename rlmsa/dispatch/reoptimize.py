@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import Records, as_int64, kernel
 from rlmsa.dispatch.day import one_copy
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
 from rlmsa.flows.network import Network
 from rlmsa.flows.timespace import Events, Moves, find_moves, waiting_chains
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.timetable import FORBIDDEN, Array
-from rlmsa.sim.kernels import Records, as_int64, kernel
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
 from rlmsa.sim.online.rules import deadhead, first_in, next_waiting, run_trip

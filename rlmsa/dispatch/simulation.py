@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.day import Day, DrivenDay
 from rlmsa.dispatch.hindsight import hindsight_bound, hindsight_buses
 from rlmsa.dispatch.interface import Dispatcher
-from rlmsa.problem.breakdowns import BreakdownModel
+from rlmsa.generator.breakdowns import BreakdownModel
 from rlmsa.problem.delays import DelayModel
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.history import History
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.timetable import Array
 
 _WARM_UP_MOMENTS = 60

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rlmsa.compiling.kernels import kernel
 from rlmsa.dispatch.interface import Deadhead, GiveUp, Order, Run, Situation
 from rlmsa.problem.errors import InputError
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.online.rules import open_moment
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.slots import MOVE, SEND

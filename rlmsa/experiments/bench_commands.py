@@ -8,7 +8,7 @@ from rlmsa.api import METHODS, write
 from rlmsa.experiments.measuring import run_rlmsa
 from rlmsa.experiments.real_data import FEEDS, real_path
 from rlmsa.formats.sources import DEFAULT_SEED
-from rlmsa.problem.generator import generate
+from rlmsa.generator.networks import generate
 from rlmsa.report.planning import number
 from rlmsa.report.terminal import markdown_table
 

@@ -12,8 +12,8 @@ from rlmsa.experiments.bench_policy import policy_and_rivals
 from rlmsa.experiments.measuring import run_rlmsa, timed
 from rlmsa.experiments.real_data import DEPOTS, FEEDS, real_path
 from rlmsa.formats.reading import read
-from rlmsa.formats.table import write_table
-from rlmsa.problem.generator import generate
+from rlmsa.formats.tables.table import write_table
+from rlmsa.generator.networks import generate
 from rlmsa.report.planning import number
 from rlmsa.report.terminal import markdown_table
 

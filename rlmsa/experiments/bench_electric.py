@@ -12,8 +12,8 @@ from rlmsa.api import METHODS, solve
 from rlmsa.experiments.measuring import on_all_cores, run_rlmsa, timed
 from rlmsa.experiments.real_data import DEPOTS, ELECTRIC, FEEDS, real_path
 from rlmsa.formats.reading import read
+from rlmsa.generator.networks import generate
 from rlmsa.problem.costs import Costs
-from rlmsa.problem.generator import generate
 from rlmsa.report.planning import number
 from rlmsa.report.terminal import markdown_table
 

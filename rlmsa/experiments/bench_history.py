@@ -12,8 +12,8 @@ from rlmsa.experiments.measuring import on_all_cores, run_python, run_rlmsa, tim
 from rlmsa.experiments.real_data import BOSTON, history_path, read_real, real_path
 from rlmsa.formats.delays import Delays
 from rlmsa.formats.history import read_history
+from rlmsa.generator.networks import generate
 from rlmsa.problem.clock import MINUTE, clock
-from rlmsa.problem.generator import generate
 from rlmsa.problem.history import History
 from rlmsa.report.simulation import with_interval
 from rlmsa.report.terminal import markdown_table

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rlmsa.api import solve
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.dispatchers import DISPATCHERS, dispatcher
 from rlmsa.dispatch.simulation import Case, Simulation, drawn_days, simulate_days
 from rlmsa.experiments.measuring import on_all_cores
@@ -16,7 +17,6 @@ from rlmsa.formats.delays import delay_model
 from rlmsa.formats.history import read_history
 from rlmsa.problem.delays import SEVERITIES
 from rlmsa.problem.history import History
-from rlmsa.problem.operation import Operation
 from rlmsa.report.planning import number
 from rlmsa.report.simulation import decision_ms, interval, measure, with_interval
 from rlmsa.report.terminal import markdown_table

@@ -8,7 +8,7 @@ import numpy as np
 from rlmsa.api import METHODS, solve
 from rlmsa.experiments.measuring import timed
 from rlmsa.experiments.real_data import FEEDS, QINGDAO, read_real
-from rlmsa.problem.generator import generate, thin
+from rlmsa.generator.networks import generate, thin
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.planning import number

@@ -9,8 +9,8 @@ from rlmsa.formats.atomic import require_free
 from rlmsa.formats.reading import read
 from rlmsa.formats.sources import DEFAULT_SEED
 from rlmsa.formats.versions import read_versioned
+from rlmsa.generator.networks import generate, thin
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.generator import generate, thin
 from rlmsa.problem.timetable import Timetable
 from rlmsa.training.sweep.compose import Config, Request, read_request
 from rlmsa.training.sweep.run import run_sweep

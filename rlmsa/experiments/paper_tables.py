@@ -8,14 +8,14 @@ from statistics import fmean
 import numpy as np
 
 from rlmsa.api import solve
+from rlmsa.checker.check import certify
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.day import Day
 from rlmsa.dispatch.dispatchers import dispatcher
 from rlmsa.experiments.paper_runs import INSTANCES, REAL_1, Reproduction
 from rlmsa.formats.atomic import replacing, write_bytes
 from rlmsa.formats.blocks import read_blocks, write_blocks
 from rlmsa.formats.versions import read_versioned
-from rlmsa.problem.checker import certify
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import Schedule
 from rlmsa.report.curves import Curves
 from rlmsa.report.figures import draw_blocks, draw_rewards

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rlmsa.formats.cells import Verbatim, as_clock, as_text
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.point_names import fold
-from rlmsa.formats.table import Row, read_table, write_table
-from rlmsa.problem.battery_checks import charge_levels
+from rlmsa.checker.batteries import charge_levels
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import Verbatim, as_clock, as_text
+from rlmsa.formats.tables.table import Row, read_table, write_table
+from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import legs_of, subfleet_chain
 from rlmsa.problem.clock import clock
 from rlmsa.problem.errors import unknown
@@ -26,7 +26,7 @@ from rlmsa.problem.schedule import (
 from rlmsa.problem.timetable import Timetable
 
 HEADER = ("bus", "kind", "trip_id", "line", "from", "to", "departure", "arrival")
-_COLUMNS = Columns(
+_COLUMNS = known_columns(
     ("bus", "trip_id"),
     ("kind", "line", "from", "to", "departure", "arrival", "depot", "vehicle_type"),
 )

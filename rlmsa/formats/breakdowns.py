@@ -6,18 +6,18 @@ from pathlib import Path
 
 from numpy.random import Generator
 
-from rlmsa.formats.cells import CellError, Verbatim, as_clock, as_duration, as_number
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.table import read_table, write_table
-from rlmsa.problem.breakdowns import BreakdownModel, as_listed, at_rate
-from rlmsa.problem.checker import Breakdown
+from rlmsa.checker.operation import Operation
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import CellError, Verbatim, as_clock, as_duration, as_number
+from rlmsa.formats.tables.table import read_table, write_table
+from rlmsa.generator.breakdowns import BreakdownModel, as_listed, at_rate
 from rlmsa.problem.clock import clock, minutes_text
+from rlmsa.problem.driven import Breakdown
 from rlmsa.problem.errors import InputError, require_number, unknown
-from rlmsa.problem.operation import Operation
 
 Breakdowns = float | str | Path | Sequence[Sequence[object]] | BreakdownModel | None
 
-_COLUMNS = Columns(("bus", "time"), ("minutes",))
+_COLUMNS = known_columns(("bus", "time"), ("minutes",))
 
 
 def breakdown_model(breakdowns: Breakdowns, encoding: str | None = None) -> BreakdownModel | None:

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from rlmsa.formats.cells import CellError, as_clock, as_duration
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.table import read_table, write_table
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import CellError, as_clock, as_duration
+from rlmsa.formats.tables.table import read_table, write_table
 from rlmsa.problem.clock import minutes_text
 from rlmsa.problem.delays import (
     RANDOM_MODELS,
@@ -25,7 +25,7 @@ from rlmsa.problem.timetable import Array, Timetable
 
 Delays = str | Path | Mapping[str, float] | Array | DelayModel | None
 
-_COLUMNS = Columns(("trip_id", "extra_minutes"))
+_COLUMNS = known_columns(("trip_id", "extra_minutes"))
 _FORMS = "mild, severe, random, varied, none, window:13:30-16:40:15, line:59:15, or a file"
 
 

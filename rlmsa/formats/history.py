@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rlmsa.formats.cells import CellError, as_clock, as_text
-from rlmsa.formats.gtfs.parsing import ROW
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.long_tables import long_table
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import CellError, as_clock, as_text
+from rlmsa.formats.tables.frames import ROW
+from rlmsa.formats.tables.long_tables import long_table
 from rlmsa.problem.clock import DAY, HOUR, MINUTE
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.history import History
 from rlmsa.problem.timetable import Array, Timetable
 
-_COLUMNS = Columns(
+_COLUMNS = known_columns(
     ("date", "trip_id", "actual_departure", "actual_arrival"), ("schedule_relationship",)
 )
 # A row is counted under the first of these that fits it.

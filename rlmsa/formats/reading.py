@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rlmsa.formats.fleet_tables import FleetOptions
 from rlmsa.formats.gtfs.archive import is_feed
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions, read_feed
-from rlmsa.formats.own_blocks import Blocks
-from rlmsa.formats.timetable_files import read_timetable_files
-from rlmsa.formats.trip_rows import TableOptions
+from rlmsa.formats.timetables.files import read_timetable_files
+from rlmsa.formats.timetables.fleet_tables import FleetOptions
+from rlmsa.formats.timetables.own_blocks import Blocks
+from rlmsa.formats.timetables.trip_rows import TableOptions
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.rules import Rules

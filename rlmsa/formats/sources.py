@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rlmsa.formats.reading import read
+from rlmsa.generator.networks import generate, generate_mix, thin
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import InputError, unknown
-from rlmsa.problem.generator import generate, generate_mix, thin
 from rlmsa.problem.rules import Rules, apply_rules
 from rlmsa.problem.timetable import Timetable
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.battery_checks import battery_of, charge_levels
+from rlmsa.checker.batteries import battery_of, charge_levels
 from rlmsa.problem.clock import HOUR, short_clock
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import CHARGE, Schedule

@@ -8,13 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from rlmsa.checker.check import certify
 from rlmsa.formats.atomic import replacing
 from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.gtfs.tods import write_tods
 from rlmsa.formats.gtfs.writer import NewFeed
-from rlmsa.formats.timetable_files import write_timetable
-from rlmsa.problem.checker import certify
+from rlmsa.formats.timetables.files import write_timetable
 from rlmsa.problem.clock import DAY, short_clock
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.errors import counted, some

@@ -16,7 +16,7 @@ from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.breakdowns import write_breakdowns
 from rlmsa.formats.delays import write_delays
 from rlmsa.formats.gtfs.reader import Feed
-from rlmsa.formats.table import write_table
+from rlmsa.formats.tables.table import write_table
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import TRIP, Schedule

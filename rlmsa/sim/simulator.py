@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rlmsa.problem.checker import Driven
+from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.parts import Layout, Parts
 from rlmsa.sim.state import Days, State, T, cost_so_far, day_arrays, stack
 

@@ -1,6 +1,6 @@
 """The candidates of a decision, one in each slot of the action space."""
 
-from rlmsa.sim.kernels import Records, extended, inlined, record
+from rlmsa.compiling.kernels import Records, extended, inlined, record
 from rlmsa.sim.state import NONE
 
 # What choosing a slot does. Offline there is only SEND, which includes any deadhead.

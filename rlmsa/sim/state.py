@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, inlined, record
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.links import cheapest_links, depot_runs
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, record
 
 T = TypeVar("T", bound=tuple[Array, ...])
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import psutil
 
+from rlmsa.compiling import cache_folder
 from rlmsa.problem.errors import InputError
-from rlmsa.sim import cache_folder
 from rlmsa.training.ray_private import allow_outward_address
 
 _QUIET = {

@@ -12,7 +12,7 @@ from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.network import build_network
 from rlmsa.agents.policy import SHIPPED, untrained
 from rlmsa.agents.rollout import roll_out
-from rlmsa.problem.generator import generate_mix
+from rlmsa.generator.networks import generate_mix
 from rlmsa.sim.parts import Layout
 from tests.instances import greedy_trap
 

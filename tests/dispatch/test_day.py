@@ -13,7 +13,7 @@ from rlmsa.agents.rollout import play
 from rlmsa.dispatch.dispatchers import DISPATCHERS
 from rlmsa.dispatch.hindsight import hindsight_bound, hindsight_buses
 from rlmsa.formats.delays import delay_model
-from rlmsa.problem.checker import Breakdown
+from rlmsa.problem.driven import Breakdown
 from rlmsa.sim.online.simulator import Conditions
 from tests.instances import at, one_deadhead, random_timetable, timetable
 

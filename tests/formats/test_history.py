@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rlmsa
-from rlmsa.formats import long_tables
+from rlmsa.formats.tables import long_tables
 from tests.instances import timetable
 
 TABLE = timetable(["a 1 A B 06:00 06:30", "b 1 B A 23:50 24:20", "never 2 A B 08:00 08:30"])

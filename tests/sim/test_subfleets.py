@@ -7,7 +7,7 @@ import rlmsa
 from rlmsa.agents.agent import as_agent
 from rlmsa.agents.assembly import offline_simulator, online_simulator
 from rlmsa.agents.following import planned_rewards
-from rlmsa.problem.checker import certify
+from rlmsa.checker.check import certify
 from rlmsa.problem.delays import RandomDelays
 from rlmsa.sim.online.simulator import Conditions
 from tests.fleets import random_fleet_day

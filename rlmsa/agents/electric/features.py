@@ -3,9 +3,9 @@
 from rlmsa.agents.electric.prices import Prices, electric_prices, link_share, onward_cost
 from rlmsa.agents.electric.screening import outlooks_of
 from rlmsa.agents.scales import squash
+from rlmsa.compiling.kernels import Records, kernel
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, kernel
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.electric import Charging, ElectricSimulator, one_day, way_by
 from rlmsa.sim.offline.state import OfflineState

@@ -12,8 +12,8 @@ from rlmsa.columns.charging import ANY_PLUGS
 from rlmsa.columns.labels import Labels, label_trips
 from rlmsa.columns.problem import Day
 from rlmsa.columns.smoothing import Smoothed, flow_prizes, runnable
+from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, kernel, record
 from rlmsa.sim.state import NONE
 
 _ROUNDS, _FALLING, _LEVELS, _KNOWN_LINKS = 50, 30, 64, 6

@@ -8,10 +8,10 @@ import numpy as np
 
 from rlmsa.agents.electric.prices import Prices, electric_prices, link_share, onward_cost
 from rlmsa.agents.target_set import TargetSet
+from rlmsa.compiling.kernels import Records, as_int64, kernel, record, subroutine
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, as_int64, kernel, record, subroutine
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.electric import (
     Charging,

@@ -5,9 +5,9 @@ import numpy as np
 from rlmsa.agents.fleet.routes import MOST_REGRET, Routes, cost_of_link, pooled_routes
 from rlmsa.agents.fleet.screening import Intentions, intentions_of
 from rlmsa.agents.scales import squash
+from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, inlined, kernel
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.parts import Features

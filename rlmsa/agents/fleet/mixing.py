@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.flows.pieces import Pieces
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.state import NEVER, NONE
 
 _WAYS, _ROUNDS = 12, 100

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.agents.fleet.mixing import Choices, expected_regrets
+from rlmsa.compiling.kernels import Records, inlined, record
 from rlmsa.flows.pieces import Pieces, bound_pieces
 from rlmsa.flows.pooled import follow, reduced_costs, solve_flow
 from rlmsa.flows.subfleet_arcs import SHARED, Graph, build_graph, inside_costs
@@ -16,7 +17,6 @@ from rlmsa.flows.weights import Weights, whole_weights
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.links import staying_out
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, record
 from rlmsa.sim.offline.links import link
 from rlmsa.sim.state import NONE, Days
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from rlmsa.agents.fleet.routes import STRAY, Routes, cost_of_link, cost_of_route, pooled_routes
 from rlmsa.agents.target_set import TargetSet
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.offline.links import new_bus, reach
 from rlmsa.sim.offline.rules import decide_if_forced
 from rlmsa.sim.offline.simulator import OfflineSimulator

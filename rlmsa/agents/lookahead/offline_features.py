@@ -2,9 +2,9 @@
 
 from rlmsa.agents.lookahead.price_tables import PriceTables, price_tables, worth
 from rlmsa.agents.scales import squash
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.parts import Features

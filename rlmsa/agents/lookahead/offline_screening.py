@@ -4,8 +4,8 @@ import numpy as np
 
 from rlmsa.agents.lookahead.price_tables import PriceTables, price_tables, worth
 from rlmsa.agents.target_set import TargetSet
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.offline.links import new_bus, reach
 from rlmsa.sim.offline.rules import decide_if_forced
 from rlmsa.sim.offline.simulator import OfflineSimulator

@@ -13,9 +13,9 @@ from rlmsa.agents.lookahead.playout import (
     surroundings,
 )
 from rlmsa.agents.scales import squash
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.online.forecast import expected_ready
 from rlmsa.sim.online.rules import is_free
 from rlmsa.sim.online.simulator import OnlineSimulator

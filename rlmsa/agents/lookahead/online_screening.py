@@ -26,9 +26,9 @@ from rlmsa.agents.lookahead.playout import (
     play_on,
     surroundings,
 )
+from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, kernel, record
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
 from rlmsa.sim.online.rules import end_moment, first_in, is_free, may_run, next_waiting, run_trip

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, as_int64, inlined, kernel
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.slots import DROP, MOVE, SEND, WAIT
 from rlmsa.sim.state import NEVER, NONE

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.agents.lookahead import prices
+from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, kernel, record
 from rlmsa.sim.state import NONE, pools
 
 NEAREST = 40

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 
 ROUNDS = 200
 # Softness and prices are in buses.

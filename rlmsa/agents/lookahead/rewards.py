@@ -12,8 +12,8 @@ from rlmsa.agents.lookahead.playout import (
     surroundings,
 )
 from rlmsa.agents.lookahead.price_tables import PriceTables, price_tables, worth
+from rlmsa.compiling.kernels import as_int64, kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import as_int64, kernel
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.online.simulator import OnlineSimulator

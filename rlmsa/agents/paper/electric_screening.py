@@ -3,8 +3,8 @@
 import numpy as np
 
 from rlmsa.agents.paper.priority import CLASS, DEADHEAD
+from rlmsa.compiling.kernels import kernel, subroutine
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel, subroutine
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.electric import Charging, candidate, offer_by, one_day, way_by
 from rlmsa.sim.offline.rules import leave_uncovered

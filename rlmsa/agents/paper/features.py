@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, kernel
 from rlmsa.sim.parts import Features
 from rlmsa.sim.simulator import Simulator
 from rlmsa.sim.state import Days, State

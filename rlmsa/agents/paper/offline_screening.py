@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from rlmsa.agents.paper.electric_screening import screen_electric
 from rlmsa.agents.paper.priority import screen_by_priority, screen_subfleets
 from rlmsa.agents.target_set import TargetSet
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.offline.electric import ElectricSimulator, reserves
 from rlmsa.sim.offline.links import new_bus, reach
 from rlmsa.sim.offline.rules import leave_uncovered

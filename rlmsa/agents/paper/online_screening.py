@@ -9,9 +9,9 @@ from rlmsa.agents.paper.priority import screen_by_priority
 from rlmsa.agents.paper.window import TimeWindow
 from rlmsa.agents.policy import Policy
 from rlmsa.agents.target_set import TargetSet
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.rules import end_moment, is_free, may_run, next_waiting
 from rlmsa.sim.online.simulator import OnlineSimulator

@@ -1,6 +1,6 @@
 """The paper's order of priority among buses, for both phases."""
 
-from rlmsa.sim.kernels import inlined
+from rlmsa.compiling.kernels import inlined
 from rlmsa.sim.offline.links import new_bus, reach
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.slots import SEND, clear, fill, make_room

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rlmsa.agents.paper.features import Demand, count_demand
+from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.offline.links import reach
 from rlmsa.sim.parts import Reward
 from rlmsa.sim.simulator import Simulator

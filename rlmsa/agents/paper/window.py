@@ -9,10 +9,10 @@ import numpy as np
 from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import play
+from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.clock import to_seconds
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, inlined, kernel, record
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
 from rlmsa.sim.online.rules import deadhead, is_free, may_run, next_departure

@@ -7,9 +7,9 @@ from rlmsa.agents.scenarios.lanes import LANES
 from rlmsa.agents.scenarios.playout import DEADHEAD
 from rlmsa.agents.scenarios.questions import CANCEL, COSTS, HOLD, YIELD
 from rlmsa.agents.scenarios.screening import Agendas, screening_of
+from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.parts import Features

@@ -15,9 +15,9 @@ from rlmsa.agents.scenarios.playout import (
     has_room,
     join_queue,
 )
+from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, as_int64, inlined, kernel, subroutine
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
 from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.state import NEVER, NONE

@@ -20,8 +20,8 @@ from rlmsa.agents.scenarios.lanes import (
     times,
     total,
 )
+from rlmsa.compiling.kernels import Records, inlined, record, subroutine
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, inlined, record, subroutine
 from rlmsa.sim.state import NONE
 
 # A NEED is a bus that the rest of the day, past the horizon, will want at a stand.

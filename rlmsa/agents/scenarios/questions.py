@@ -15,9 +15,9 @@ from rlmsa.agents.scenarios.playout import (
     remove_job,
     reorder,
 )
+from rlmsa.compiling.kernels import Records, as_int64, kernel, record, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, as_int64, kernel, record, subroutine
 from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.state import NEVER
 

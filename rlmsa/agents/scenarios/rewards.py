@@ -6,8 +6,8 @@ from rlmsa.agents.scenarios.horizon import set_scene
 from rlmsa.agents.scenarios.playout import Agenda, Scenarios, copy_agenda, play
 from rlmsa.agents.scenarios.questions import GO, answer
 from rlmsa.agents.scenarios.screening import Agendas, screening_of
+from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.parts import Reward

@@ -25,9 +25,9 @@ from rlmsa.agents.scenarios.playout import (
 )
 from rlmsa.agents.scenarios.questions import COSTS, QUESTION, answer, weigh
 from rlmsa.agents.scenarios.search import improve
+from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record, subroutine
 from rlmsa.problem.errors import InputError, require_number
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, as_int64, inlined, kernel, record, subroutine
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.rules import (
     deadhead,

@@ -18,9 +18,9 @@ from rlmsa.agents.scenarios.playout import (
     remove_job,
     reorder,
 )
+from rlmsa.compiling.kernels import as_int64, inlined, kernel, subroutine
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import as_int64, inlined, kernel, subroutine
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 

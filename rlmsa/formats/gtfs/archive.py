@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from rlmsa.formats.gtfs.members import Members
-from rlmsa.formats.gtfs.parsing import ROW, frames
-from rlmsa.formats.sheets import MOST_BYTES
+from rlmsa.formats.tables.frames import ROW, frames
+from rlmsa.formats.tables.sheets import MOST_BYTES
 from rlmsa.problem.errors import InputError, some
 
 MOST_UNPACKED_BYTES = 20_000_000_000

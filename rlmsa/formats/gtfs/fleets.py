@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import polars as pl
 
-from rlmsa.formats.cells import as_text
-from rlmsa.formats.fleet_tables import FleetTables
 from rlmsa.formats.gtfs.archive import Archive
+from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.timetables.fleet_tables import FleetTables
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.timetable import Timetable, equip

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from rlmsa.formats.cells import as_text
 from rlmsa.formats.gtfs.archive import Archive
+from rlmsa.formats.tables.cells import as_text
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.rules import Rules
 from rlmsa.problem.timetable import Timetable, binding_faults

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rlmsa.formats.cells import as_text
-from rlmsa.formats.fleet_tables import FleetTables
 from rlmsa.formats.gtfs.archive import Archive
-from rlmsa.formats.point_names import fold
+from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.timetables.fleet_tables import FleetTables
+from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.problem.timetable import FORBIDDEN, MOST_POINTS, Array

@@ -8,9 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rlmsa.formats.cells import as_text
-from rlmsa.formats.deadheads import deadhead_file, read_deadhead_km, read_deadheads
-from rlmsa.formats.fleet_tables import FleetOptions, FleetTables
 from rlmsa.formats.gtfs.archive import Archive, open_archive
 from rlmsa.formats.gtfs.distances import trip_km
 from rlmsa.formats.gtfs.fleets import with_fleets
@@ -24,8 +21,11 @@ from rlmsa.formats.gtfs.places import (
     read_stops,
 )
 from rlmsa.formats.gtfs.selection import ServiceDay, select_day
-from rlmsa.formats.own_blocks import Blocks, under_rules
-from rlmsa.formats.point_names import bare, fold
+from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.timetables.deadheads import deadhead_file, read_deadhead_km, read_deadheads
+from rlmsa.formats.timetables.fleet_tables import FleetOptions, FleetTables
+from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
+from rlmsa.formats.timetables.point_names import bare, fold
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown
 from rlmsa.problem.rules import UNSET, Rules
 from rlmsa.problem.timetable import Array, Timetable, Trip, add_places, annotate

@@ -8,8 +8,8 @@ import polars as pl
 
 from rlmsa.formats.gtfs.archive import IS_BUS, ROUTE_TYPE, Archive, refuse
 from rlmsa.formats.gtfs.calendar import Calendar, busy_weekday, parse_date
-from rlmsa.formats.gtfs.parsing import ROW
 from rlmsa.formats.gtfs.stop_times import ARRIVES, LEAVES, read_calls, trip_ends, with_seconds
+from rlmsa.formats.tables.frames import ROW
 from rlmsa.problem.clock import DAY, LATEST, clock, short_clock
 from rlmsa.problem.errors import InputError, counted, some, unknown
 from rlmsa.problem.timetable import require_size

@@ -3,7 +3,7 @@
 import polars as pl
 
 from rlmsa.formats.gtfs.archive import Archive, refuse
-from rlmsa.formats.gtfs.parsing import ROW
+from rlmsa.formats.tables.frames import ROW
 from rlmsa.problem.clock import DAY, HOUR, MINUTE
 from rlmsa.problem.errors import InputError, counted, some
 

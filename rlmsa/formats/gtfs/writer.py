@@ -8,10 +8,10 @@ from pathlib import Path
 import polars as pl
 
 from rlmsa.formats.gtfs.archive import STREAMED, Archive
-from rlmsa.formats.gtfs.parsing import ROW
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.gtfs.references import follow_trips
 from rlmsa.formats.gtfs.stop_times import ARRIVES, LEAVES
+from rlmsa.formats.tables.frames import ROW
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.schedule import TRIP, Schedule
 

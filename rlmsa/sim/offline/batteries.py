@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, record
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import UNLIMITED, VehicleType
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, record
 from rlmsa.sim.state import NEVER
 
 # Plugs are counted in `slots` of `slot` seconds from midnight, where any site has a limit. The

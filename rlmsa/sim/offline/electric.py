@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, as_bool, as_int64, inlined, kernel, record, subroutine
 from rlmsa.problem.chains import from_chains, subfleet_chain
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, as_bool, as_int64, inlined, kernel, record, subroutine
 from rlmsa.sim.offline.batteries import Batteries, battery_arrays
 from rlmsa.sim.offline.rules import send
 from rlmsa.sim.offline.simulator import OfflineSimulator

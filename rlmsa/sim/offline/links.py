@@ -1,7 +1,7 @@
 """Which buses can reach a trip on a day with subfleets, and by how much empty running."""
 
+from rlmsa.compiling.kernels import Records, inlined
 from rlmsa.problem.links import TIE
-from rlmsa.sim.kernels import Records, inlined
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.state import NONE, Days
 

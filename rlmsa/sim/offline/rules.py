@@ -4,8 +4,8 @@ A bus's way home is paid with each trip, and paid back with its next, so the tot
 always those of the blocks so far.
 """
 
+from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, inlined, kernel
 from rlmsa.sim.offline.links import link
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.state import DROPPED, NONE, Days, take_trip, way_home

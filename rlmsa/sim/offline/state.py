@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, extended, record
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, extended, record
 from rlmsa.sim.slots import SLOT
 from rlmsa.sim.state import BUS, EPISODE, NONE, POINT, Days
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import Records, as_bool, as_int64, inlined, record, subroutine
 from rlmsa.problem.chains import Stop, chains_of
 from rlmsa.problem.schedule import Schedule
-from rlmsa.sim.kernels import Records, as_bool, as_int64, inlined, record, subroutine
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.state import NEVER, NONE
 

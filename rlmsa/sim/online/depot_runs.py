@@ -1,7 +1,7 @@
 """The plan's pull-outs and its pull-ins between peaks, which the dispatchers carry out alike."""
 
+from rlmsa.compiling.kernels import Records, inlined
 from rlmsa.problem.clock import MINUTE
-from rlmsa.sim.kernels import Records, inlined
 from rlmsa.sim.online.rules import deadhead, first_in, is_free, may_run
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE

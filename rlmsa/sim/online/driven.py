@@ -1,6 +1,6 @@
 """The blocks as driven, from the order log."""
 
-from rlmsa.problem.operation import Operation
+from rlmsa.checker.operation import Operation
 from rlmsa.problem.schedule import DEADHEAD, PULL_IN, PULL_OUT, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.state import Online

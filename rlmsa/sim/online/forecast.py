@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.clock import HOUR
-from rlmsa.sim.kernels import inlined, kernel
 from rlmsa.sim.online.state import Online
 
 _MEMORY = 2 * HOUR

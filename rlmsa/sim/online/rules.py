@@ -3,7 +3,7 @@
 A moment is when a dispatcher is asked: a trip falls due, a bus becomes ready, or five minutes end.
 """
 
-from rlmsa.sim.kernels import Records, inlined, kernel
+from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.sim.online.state import MOST_IN_VAIN, TICK, Online
 from rlmsa.sim.online.street import Street, break_down, shown
 from rlmsa.sim.slots import DROP, MOVE, SEND

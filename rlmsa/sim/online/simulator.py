@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.breakdowns import BreakdownModel
-from rlmsa.problem.checker import Driven
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import kernel
+from rlmsa.generator.breakdowns import BreakdownModel
 from rlmsa.problem.delays import DelayModel
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel
 from rlmsa.sim.online.driven import driven_schedule
 from rlmsa.sim.online.rules import begin_days, deadhead, drop, run_trip
 from rlmsa.sim.online.state import Online, OnlineState, online_day_arrays, plan_arrays, start_day

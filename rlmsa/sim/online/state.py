@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import Records, extended, record
 from rlmsa.problem.clock import DAY, MINUTE
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.schedule import PULL_IN, PULL_OUT, TRIP, Leg
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.kernels import Records, extended, record
 from rlmsa.sim.slots import SLOT
 from rlmsa.sim.state import BUS, EPISODE, NONE, POINT, Days, day_arrays
 

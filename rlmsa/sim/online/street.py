@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.checker import Breakdown
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import Records, inlined, record
+from rlmsa.problem.driven import Breakdown
 from rlmsa.problem.errors import unknown
-from rlmsa.problem.operation import Operation
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import Records, inlined, record
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 

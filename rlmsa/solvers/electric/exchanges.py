@@ -20,9 +20,9 @@ from rlmsa.columns.charging import (
     plug_prices,
 )
 from rlmsa.columns.problem import Day
+from rlmsa.compiling.kernels import as_bool, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import as_bool, kernel
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.ways import STEP
 from rlmsa.sim.state import NONE

@@ -20,9 +20,9 @@ from rlmsa.columns.charging import NO_BLOCKS, Blocks, as_driven, blocks_of, chai
 from rlmsa.columns.problem import Day, Problem
 from rlmsa.columns.smoothing import Smoothed, flow_prizes, runnable
 from rlmsa.flows.weights import whole_weights
+from rlmsa.generator.networks import generate
 from rlmsa.problem.chains import Chain
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.generator import generate
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.state import NONE
 from rlmsa.solvers.electric.bounds import Bound

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlmsa.compiling.kernels import kernel
 from rlmsa.envs.batch import MASK, OBSERVATIONS
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.kernels import kernel
 
 
 class Steps(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rlmsa.formats.atomic import replacing
-from rlmsa.formats.table import write_table
+from rlmsa.formats.tables.table import write_table
 from rlmsa.report.terminal import print_table
 from rlmsa.training.sweep.results import Result
 

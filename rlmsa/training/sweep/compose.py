@@ -15,7 +15,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from rlmsa.formats.sheets import read_bytes
+from rlmsa.formats.tables.sheets import read_bytes
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.training.ray_session import in_job
 

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from rlmsa.formats.atomic import replacing
-from rlmsa.formats.table import write_table
+from rlmsa.formats.tables.table import write_table
 from rlmsa.report.terminal import print_table
 from rlmsa.training.sweep.task import Outcome
 

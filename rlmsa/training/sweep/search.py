@@ -15,7 +15,7 @@ from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
 from rlmsa.formats.atomic import replacing, write_bytes
-from rlmsa.formats.table import write_table
+from rlmsa.formats.tables.table import write_table
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
 from rlmsa.training.sweep.run_folder import write_json

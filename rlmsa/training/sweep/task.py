@@ -16,10 +16,11 @@ from rlmsa.agents.agent import Agent
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
 from rlmsa.agents.rollout import play
 from rlmsa.api import solve
+from rlmsa.checker.check import certify
 from rlmsa.envs import ENV_IDS
 from rlmsa.formats.sources import load_timetables
-from rlmsa.problem.checker import Driven, certify
 from rlmsa.problem.costs import Figures
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import InputError, require_whole
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import Schedule

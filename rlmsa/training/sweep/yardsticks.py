@@ -7,10 +7,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from rlmsa.agents.following import driven_rewards, planned_rewards
+from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.day import Day
 from rlmsa.dispatch.dispatchers import dispatcher
-from rlmsa.problem.checker import Breakdown, Driven
-from rlmsa.problem.operation import Operation
+from rlmsa.problem.driven import Breakdown, Driven
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.simulator import OnlineSimulator

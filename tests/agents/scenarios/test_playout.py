@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rlmsa.agents.scenarios.lanes import LANES
 from rlmsa.agents.scenarios.playout import JOB, SCENE, STAND, Agenda, Scenarios, lane_table, play
-from rlmsa.sim.kernels import kernel
+from rlmsa.compiling.kernels import kernel
 
 
 @kernel

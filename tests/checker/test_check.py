@@ -5,7 +5,7 @@ import pytest
 
 import rlmsa
 from rlmsa import Block, Leg, Schedule
-from rlmsa.problem.checker import Driven
+from rlmsa.problem.driven import Driven
 from tests.instances import at, one_deadhead
 
 T1 = Leg("trip", "t1", "1", "A", "B", at("06:00"), at("06:30"))

@@ -5,17 +5,18 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
-from rlmsa.formats.cells import as_text, is_clock
-from rlmsa.formats.headers import Columns, header_key, possible_columns
-from rlmsa.formats.sheets import Sheet
-from rlmsa.formats.table import Row, filled_rows
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import as_text, is_clock
+from rlmsa.formats.tables.headers import header_key, possible_columns
+from rlmsa.formats.tables.sheets import Sheet
+from rlmsa.formats.tables.table import Row, filled_rows
 from rlmsa.problem.errors import InputError, counted, some
 
 # The cells of a printed trip's row: the titles above it, and all its times in order.
 TITLES, CALLS = "titles", "calls"
 
-_LABELS = Columns((), ("trip_id", "line", "block", "day", "next_trip", "min_rest"))
-_LISTED = Columns(("from", "to", "departure", "arrival"))
+_LABELS = known_columns((), ("trip_id", "line", "block", "day", "next_trip", "min_rest"))
+_LISTED = known_columns(("from", "to", "departure", "arrival"))
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "direction")
 _FOOTNOTE = re.compile(r"(?i)^[*#\u2020]|=|^\w( -|:) |^(notes?|valid|effective)\b")
 _NOT_SERVED = re.compile(r"(?i)[-\u2010-\u2015.\u2026|~<>\u2193\u2192 ]*|n/?a")

@@ -3,15 +3,16 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from rlmsa.formats.deadheads import DEADHEADS, deadhead_rows
-from rlmsa.formats.fleet_tables import CHARGERS, DEPOTS, VEHICLES
-from rlmsa.formats.headers import Columns, header_key
-from rlmsa.formats.sheets import SUFFIXES, Sheet, read_sheets
-from rlmsa.formats.table import Row, find_table, no_header, only_table
-from rlmsa.formats.trip_rows import TRIPS, find_trips
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.headers import Columns, header_key
+from rlmsa.formats.tables.sheets import SUFFIXES, Sheet, read_sheets
+from rlmsa.formats.tables.table import Row, find_table, no_header, only_table
+from rlmsa.formats.timetables.deadheads import DEADHEADS, deadhead_rows
+from rlmsa.formats.timetables.fleet_tables import CHARGERS, DEPOTS, VEHICLES
+from rlmsa.formats.timetables.trip_rows import TRIPS, find_trips
 from rlmsa.problem.errors import InputError, some
 
-FLEET = Columns(("control_point", "buses"))
+FLEET = known_columns(("control_point", "buses"))
 _NAMES = {
     "trips": ("trips", "trip", "timetable"),
     "deadheads": (

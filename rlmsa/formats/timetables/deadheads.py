@@ -5,14 +5,21 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
-from rlmsa.formats.cells import as_duration, as_number, as_text
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.point_names import bare
-from rlmsa.formats.sheets import Grid, Sheet, read_sheets
-from rlmsa.formats.table import TITLE_ROWS, Row, filled_rows, find_table, no_header, only_table
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import as_duration, as_number, as_text
+from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
+from rlmsa.formats.tables.table import (
+    TITLE_ROWS,
+    Row,
+    filled_rows,
+    find_table,
+    no_header,
+    only_table,
+)
+from rlmsa.formats.timetables.point_names import bare
 from rlmsa.problem.distances import LONGEST_KM
 
-DEADHEADS = Columns(("from", "to", "minutes"), ("km",))
+DEADHEADS = known_columns(("from", "to", "minutes"), ("km",))
 _NO_WAY = re.compile(r"(?i)[-\u2013\u2014x]*|n/?a")
 
 

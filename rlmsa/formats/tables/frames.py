@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 
 import polars as pl
 
-from rlmsa.formats.text import decode, marked_codec
+from rlmsa.formats.tables.text import decode, marked_codec
 from rlmsa.problem.errors import InputError
 
 ROW = "__row"

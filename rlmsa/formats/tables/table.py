@@ -7,9 +7,9 @@ from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import TypeVar
 
-from rlmsa.formats.cells import CellError, as_text, protect
-from rlmsa.formats.headers import Columns, column_names, header_key
-from rlmsa.formats.sheets import Grid, Sheet, read_sheets
+from rlmsa.formats.tables.cells import CellError, as_text, protect
+from rlmsa.formats.tables.headers import Columns, column_names, header_key
+from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
 from rlmsa.problem.errors import InputError, some
 
 T = TypeVar("T")

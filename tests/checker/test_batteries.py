@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import rlmsa
-from rlmsa.problem.battery_checks import charge_levels
+from rlmsa.checker.batteries import charge_levels
 from tests.batteries import shuttle
 from tests.instances import at
 

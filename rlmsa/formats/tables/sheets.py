@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from rlmsa.formats.text import decode
-from rlmsa.formats.workbook import read_workbook
+from rlmsa.formats.tables.text import decode
+from rlmsa.formats.tables.workbook import read_workbook
 from rlmsa.problem.errors import InputError
 
 # Rows of cells, each with its number.

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
+from rlmsa.generator.batteries import KINDS, scattered, with_batteries
+from rlmsa.generator.fleets import with_fleet
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
-from rlmsa.problem.generated_batteries import KINDS, scattered, with_batteries
-from rlmsa.problem.generated_fleets import with_fleet
 from rlmsa.problem.timetable import (
     FORBIDDEN,
     MOST_POINTS,

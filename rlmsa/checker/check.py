@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from rlmsa.problem.battery_checks import battery_faults, idle_at_plugs, plug_faults
-from rlmsa.problem.clock import minutes_text, short_clock
-from rlmsa.problem.costs import Figures
-from rlmsa.problem.fleet_checks import (
+from rlmsa.checker.batteries import battery_faults, idle_at_plugs, plug_faults
+from rlmsa.checker.fleet import (
     Fault,
     capacity_faults,
     depot_faults,
     layover_faults,
     type_faults,
 )
+from rlmsa.problem.clock import minutes_text, short_clock
+from rlmsa.problem.costs import Figures
+from rlmsa.problem.driven import Breakdown, Driven
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable, Trip
 
@@ -46,27 +47,6 @@ class Verdict:
     @property
     def complete(self) -> bool:
         return not self.uncovered_trips
-
-
-class Breakdown(NamedTuple):
-    """The bus ends what it is driving at `time`, then is out for `seconds`, or None for the day."""
-
-    bus: str
-    time: int
-    seconds: int | None = None
-
-
-class Driven(NamedTuple):
-    """What a driven day is checked against: real running times, and the buses that there were.
-
-    `lost_to_charge` only tells which of the uncovered trips a bus had too little charge for.
-    """
-
-    extra_seconds: Mapping[str, int]
-    max_late_seconds: int
-    fleet: Mapping[str, int] | None = None
-    breakdowns: Sequence[Breakdown] = ()
-    lost_to_charge: Sequence[str] = ()
 
 
 def check(schedule: Schedule, driven: Driven | None = None) -> Verdict:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 
-from rlmsa.sim.kernel_cache import use_cache
+from rlmsa.compiling.cache import use_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

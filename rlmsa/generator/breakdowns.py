@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from rlmsa.problem.checker import Breakdown
+from rlmsa.checker.operation import Operation
+from rlmsa.problem.driven import Breakdown
 from rlmsa.problem.errors import InputError, require_whole, unknown
-from rlmsa.problem.operation import Operation
 
 BreakdownModel = Callable[[Operation, Generator], Sequence[Breakdown]]
 

@@ -2,7 +2,7 @@ import pytest
 
 import rlmsa
 from rlmsa.formats.sources import default_timetable
-from rlmsa.problem.generator import generate_mix
+from rlmsa.generator.networks import generate_mix
 from tests.instances import same_problem
 
 

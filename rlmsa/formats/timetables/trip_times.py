@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import cast
 
-from rlmsa.formats.cells import CellError, as_clock, as_text
-from rlmsa.formats.printed import CALLS
-from rlmsa.formats.table import Row
+from rlmsa.formats.tables.cells import CellError, as_clock, as_text
+from rlmsa.formats.tables.table import Row
+from rlmsa.formats.timetables.printed import CALLS
 from rlmsa.problem.clock import DAY, HOUR, short_clock
 from rlmsa.problem.errors import counted, some
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
-from rlmsa.formats.cells import CellError, as_number, as_text
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.point_names import fold
-from rlmsa.formats.table import Row, read_table, write_table
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.tables.cells import CellError, as_number, as_text
+from rlmsa.formats.tables.headers import Columns
+from rlmsa.formats.tables.table import Row, read_table, write_table
+from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import BATTERY_FIELDS, UNLIMITED, Charger, Depot, FleetError, VehicleType
 from rlmsa.problem.rules import by_line
@@ -18,9 +19,9 @@ from rlmsa.problem.timetable import Timetable, equip
 
 T = TypeVar("T")
 
-DEPOTS = Columns(("depot", "buses"), ("vehicle_type", "lat", "lon"))
-VEHICLES = Columns(("vehicle_type",), ("buses", "cost", *BATTERY_FIELDS))
-CHARGERS = Columns(("place", "kw"), ("plugs", "lat", "lon"))
+DEPOTS = known_columns(("depot", "buses"), ("vehicle_type", "lat", "lon"))
+VEHICLES = known_columns(("vehicle_type",), ("buses", "cost", *BATTERY_FIELDS))
+CHARGERS = known_columns(("place", "kw"), ("plugs", "lat", "lon"))
 DEFAULT_KWH_PER_KM = 1.3
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _NUMBER = r"\s*([-+]?\d+(?:\.\d*)?)\s*"

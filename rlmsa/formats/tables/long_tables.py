@@ -10,12 +10,12 @@ from pathlib import Path
 
 import polars as pl
 
-from rlmsa.formats.cells import as_text
-from rlmsa.formats.gtfs.parsing import ROW, frames
-from rlmsa.formats.headers import Columns, column_names
-from rlmsa.formats.sheets import SEPARATORS, WORKBOOKS
-from rlmsa.formats.table import read_table
-from rlmsa.formats.text import marked_codec
+from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.tables.frames import ROW, frames
+from rlmsa.formats.tables.headers import Columns, column_names
+from rlmsa.formats.tables.sheets import SEPARATORS, WORKBOOKS
+from rlmsa.formats.tables.table import read_table
+from rlmsa.formats.tables.text import marked_codec
 from rlmsa.problem.errors import InputError
 
 _PIECE_BYTES = 16_000_000

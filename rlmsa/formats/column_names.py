@@ -1,17 +1,10 @@
-"""Which of a table's columns is which, under our names or the usual others."""
+"""The titles that planners give our columns."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from typing import NamedTuple
 
-from rlmsa.formats.cells import as_text, is_clock
 from rlmsa.formats.days import weekdays_of
-
-
-class Columns(NamedTuple):
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
+from rlmsa.formats.tables.cells import as_text, is_clock
+from rlmsa.formats.tables.headers import Columns
 
 
 def _ends(words: str, nouns: str) -> str:
@@ -61,49 +54,18 @@ _OTHER_NAMES = {
     "lat": "latitude",
     "lon": "longitude lng long",
 }
-_LAST_RANK = 1_000
 _KINDS = {"from": "place", "to": "place", "departure": "time", "arrival": "time", "day": "day"}
 
 
-def header_key(cell: object) -> str:
-    plain = unicodedata.normalize("NFKD", as_text(cell).lower())
-    return re.sub(r"\((min\w*|h?h:?mm(:ss)?)\)|[\W_]", "", plain)
+def known_columns(required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Columns:
+    return Columns(required, optional, _OTHER_NAMES, _suited)
 
 
-def possible_columns(cell: object, columns: Columns) -> dict[str, int]:
-    """The columns that a title may name, each with its rank. Our own name has rank 0."""
-    key, ranks = header_key(cell), {}
-    for name in (*columns.required, *columns.optional):
-        known = [name.replace("_", ""), *_OTHER_NAMES.get(name, "").split()]
-        if key in known:
-            ranks[name] = known.index(key)
-    return ranks
-
-
-def column_names(
-    titles: Sequence[object], first_row: Sequence[object], columns: Columns
-) -> list[str | None]:
-    """A title such as Start or Service may name two columns, and the row under it tells which."""
-    claims = []
-    for place, title in enumerate(titles):
-        ranks = possible_columns(title, columns)
-        if len(ranks) > 1 and (
-            kind := _kind(first_row[place] if place < len(first_row) else None, ranks)
-        ):
-            fits = {name: rank for name, rank in ranks.items() if _KINDS.get(name, "place") == kind}
-            # Our own name still counts where the column is left with no other.
-            ranks = {name: _LAST_RANK for name, rank in ranks.items() if rank == 0} | (
-                fits or ranks
-            )
-        claims += [(rank, place, name) for name, rank in ranks.items()]
-    names: list[str | None] = [None] * len(titles)
-    holder: dict[str, str] = {}
-    for _, place, name in sorted(claims):
-        # The same title twice gets the name twice, for the caller to refuse.
-        key = header_key(titles[place])
-        if names[place] is None and holder.setdefault(name, key) == key:
-            names[place] = name
-    return names
+def _suited(cell: object, candidates: dict[str, int]) -> list[str] | None:
+    kind = _kind(cell, candidates)
+    return (
+        None if kind is None else [name for name in candidates if _KINDS.get(name, "place") == kind]
+    )
 
 
 def _kind(cell: object, candidates: dict[str, int]) -> str | None:

@@ -8,19 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.formats.deadheads import (
+from rlmsa.formats.tables.table import Row, write_table
+from rlmsa.formats.timetables.deadheads import (
     DEADHEADS,
     deadhead_file,
     read_deadhead_km,
     read_deadheads,
     read_km,
 )
-from rlmsa.formats.fleet_tables import FleetOptions, FleetTables, whole_buses, write_fleet
-from rlmsa.formats.own_blocks import Blocks, under_rules
-from rlmsa.formats.point_names import PointNames, bare
-from rlmsa.formats.table import Row, write_table
-from rlmsa.formats.table_sources import FLEET, find_tables
-from rlmsa.formats.trip_rows import Listed, TableOptions, read_trips
+from rlmsa.formats.timetables.fleet_tables import (
+    FleetOptions,
+    FleetTables,
+    whole_buses,
+    write_fleet,
+)
+from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
+from rlmsa.formats.timetables.point_names import PointNames, bare
+from rlmsa.formats.timetables.table_sources import FLEET, find_tables
+from rlmsa.formats.timetables.trip_rows import Listed, TableOptions, read_trips
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.clock import MINUTE, clock, minutes_text
 from rlmsa.problem.costs import Costs

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from rlmsa.checker.fleet import Fault
 from rlmsa.problem.clock import HOUR, short_clock
 from rlmsa.problem.fleet import VehicleType
-from rlmsa.problem.fleet_checks import Fault
 from rlmsa.problem.schedule import CHARGE, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable
 

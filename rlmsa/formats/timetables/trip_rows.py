@@ -8,20 +8,20 @@ from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple, cast
 
-from rlmsa.formats.cells import CellError, as_clock, as_duration
+from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.days import DAYS_IN_TITLE, choose_day
-from rlmsa.formats.headers import Columns
-from rlmsa.formats.point_names import PointNames
-from rlmsa.formats.printed import TITLES, printed_trips
-from rlmsa.formats.sheets import Sheet
-from rlmsa.formats.table import Row, find_table
-from rlmsa.formats.trip_times import trip_times
+from rlmsa.formats.tables.cells import CellError, as_clock, as_duration
+from rlmsa.formats.tables.sheets import Sheet
+from rlmsa.formats.tables.table import Row, find_table
+from rlmsa.formats.timetables.point_names import PointNames
+from rlmsa.formats.timetables.printed import TITLES, printed_trips
+from rlmsa.formats.timetables.trip_times import trip_times
 from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.rules import UNSET
 from rlmsa.problem.timetable import Trip, require_size
 
-TRIPS = Columns(
+TRIPS = known_columns(
     ("from", "to", "departure", "arrival"),
     ("trip_id", "line", "min_rest", "next_trip", "day", "block", "vehicle_type", "km"),
 )

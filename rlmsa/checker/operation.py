@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rlmsa.problem.checker import Breakdown, Driven, check
+from rlmsa.checker.check import check
 from rlmsa.problem.clock import to_seconds
+from rlmsa.problem.driven import Breakdown, Driven
 from rlmsa.problem.errors import InputError, require_number, require_whole
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import TRIP, Schedule, subfleet_numbers

@@ -22,10 +22,10 @@ from numba.core import caching, serialize, sigutils
 from numba.core.extending import _Intrinsic
 from numba.extending import is_jitted
 
+from rlmsa.compiling.cache_folder import cache_folder
 from rlmsa.formats.atomic import write_bytes
 from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import InputError
-from rlmsa.sim.cache_folder import cache_folder
 
 _SUFFIX = ".rlmsa-kernel"
 _UNUSED_SECONDS = 60 * DAY

@@ -11,7 +11,7 @@ FILES = {
     "steps.py": """
 from typing import NamedTuple
 from rates import RATE
-from rlmsa.sim.kernels import inlined
+from rlmsa.compiling.kernels import inlined
 
 class Pair(NamedTuple):
     first: int
@@ -23,7 +23,7 @@ def scaled(pair):
 """,
     "run.py": """
 import steps
-from rlmsa.sim.kernels import kernel
+from rlmsa.compiling.kernels import kernel
 
 @kernel
 def total(pair):

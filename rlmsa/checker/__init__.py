@@ -1,0 +1,1 @@
+"""The independent checker. Private: `docs/api.md` lists what is public."""

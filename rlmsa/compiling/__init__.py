@@ -1,0 +1,1 @@
+"""Kernels and their cache. Private: `docs/api.md` lists what is public."""

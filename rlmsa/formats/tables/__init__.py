@@ -1,0 +1,1 @@
+"""Tables of any subject. Private: `docs/api.md` lists what is public."""

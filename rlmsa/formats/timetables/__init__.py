@@ -1,0 +1,1 @@
+"""Timetables as tables. Private: `docs/api.md` lists what is public."""

@@ -1,0 +1,1 @@
+"""Made-up days. Private: `docs/api.md` lists what is public."""
