@@ -17,7 +17,8 @@ from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Charger, Depot, VehicleType
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import Block, Leg, Schedule
-from rlmsa.problem.timetable import Timetable, Trip
+from rlmsa.problem.timetable import Timetable
+from rlmsa.problem.trips import Trip
 
 if TYPE_CHECKING:
     from rlmsa.agents.policy import Policy

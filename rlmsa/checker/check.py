@@ -18,7 +18,8 @@ from rlmsa.problem.clock import minutes_text, short_clock
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.driven import Breakdown, Driven
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Block, Leg, Schedule
-from rlmsa.problem.timetable import Timetable, Trip
+from rlmsa.problem.timetable import Timetable
+from rlmsa.problem.trips import Trip
 
 
 class Violation(NamedTuple):

@@ -27,7 +27,7 @@ _RESULT_FILES = {
 }
 
 
-class Result(Protocol):
+class Report(Protocol):
     @property
     def summary(self) -> dict[str, Any]: ...
     def table(self) -> Table: ...
@@ -53,7 +53,7 @@ class Output(NamedTuple):
             require_free(folder, cure)
         return folder
 
-    def deliver(self, timetable: Timetable, result: Result, folder: Path) -> None:
+    def deliver(self, timetable: Timetable, result: Report, folder: Path) -> None:
         with Bars().status(f"Writing {folder}"):
             result.write(folder)
         if self.as_json:

@@ -11,8 +11,8 @@ from rlmsa.cli.options import HistoryFile, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
 from rlmsa.cli.shared import sharing
 from rlmsa.formats.delays import delay_model
+from rlmsa.problem.edits import without_batteries
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import without_batteries
 from rlmsa.report.planning import Planning
 from rlmsa.report.robustness import Robustness
 from rlmsa.report.terminal import Bars

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.columns.charging import Plugs
-from rlmsa.columns.links import Links
+from rlmsa.columns.predecessors import Predecessors
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record, subroutine
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array
@@ -65,7 +65,7 @@ def _grown(rows: Records, size: int) -> Records:
 @kernel
 def label_trips(
     day: Batteries,
-    links: Links,
+    links: Predecessors,
     subfleet: int,
     prizes: Array,
     plugs: Plugs,

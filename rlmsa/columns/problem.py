@@ -18,7 +18,7 @@ from rlmsa.columns.charging import (
     plugs_taken,
 )
 from rlmsa.columns.labels import Labels, join_halves, label_trips, trace
-from rlmsa.columns.links import links_among
+from rlmsa.columns.predecessors import predecessors_among
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array, Timetable
@@ -30,7 +30,7 @@ WIDTH = 128
 _IN_A_TURN = 2
 
 
-class Day:
+class ElectricDay:
     """A timetable's arrays in both directions of time. Where buses come first, each is `heavier`
     by more than any other saving, and an `uncovered` trip outweighs all."""
 
@@ -72,14 +72,16 @@ class Problem:
 
     def __init__(
         self,
-        day: Day,
+        day: ElectricDay,
         trips: Array,
         following: Array,
         others: Blocks = NO_BLOCKS,
         with_plugs: bool = False,
     ) -> None:
         self.day, self.trips, self.following, self.others = day, trips, following, others
-        self.links = [links_among(one, trips, following) for one in (day.forward, day.backward)]
+        self.links = [
+            predecessors_among(one, trips, following) for one in (day.forward, day.backward)
+        ]
         self.heads = trips[self.links[0].bound[trips] == NONE]
         self.row = np.full(len(following), NONE)
         self.row[self.heads] = np.arange(len(self.heads))

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from rlmsa.columns.charging import ANY_PLUGS, NO_BLOCKS, Blocks
 from rlmsa.columns.labels import join_halves
-from rlmsa.columns.problem import WIDTH, Day, Problem, marks, not_among
+from rlmsa.columns.problem import WIDTH, ElectricDay, Problem, marks, not_among
 from rlmsa.compiling.kernels import kernel
 from rlmsa.flows.pieces import as_pieces
 from rlmsa.flows.pooled import solve_flow
@@ -32,7 +32,7 @@ _FIRST_STEP, _LAST_STEP, _LONGEST_STEP = 12.0, 4.0, 1000.0
 _GROUP, _EARLY, _COARSE = 300, 0.4, 48
 
 
-def runnable(day: Day) -> Problem:
+def runnable(day: ElectricDay) -> Problem:
     """The whole day, less the trips that are in no block at all."""
     table = day.timetable
     problem, prizes = Problem(day, np.arange(len(table)), table.following), np.zeros(len(table))
@@ -46,7 +46,7 @@ def runnable(day: Day) -> Problem:
     return problem if runs.all() else Problem(day, np.flatnonzero(runs), table.following)
 
 
-def flow_prizes(day: Day) -> Array:
+def flow_prizes(day: ElectricDay) -> Array:
     """Each trip's dual in the pooled flow, which knows no batteries."""
     table = day.timetable
     pieces, goal = as_pieces(table, [[trip] for trip in range(len(table))]), whole_weights(table)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rlmsa.checker.operation import Operation
-from rlmsa.flows.network import Network
+from rlmsa.flows.network import FlowNetwork
 from rlmsa.flows.timespace import Events, find_moves, waiting_chains
 from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.timetable import Array, Timetable
@@ -40,7 +40,7 @@ def hindsight_bound(operation: Operation, extra_seconds: Array) -> float:
     def units(cost: Array | float) -> Array:
         return np.floor(np.multiply(cost, _UNITS) + 1e-6)
 
-    network = Network(len(homes) + trips)
+    network = FlowNetwork(len(homes) + trips)
     source, sink, runs = network.nodes(len(homes)), network.nodes(1), network.nodes(trips)
     readies, wanteds = waiting_chains(network, ready), waiting_chains(network, wanted)
     network.supply(source, 1)

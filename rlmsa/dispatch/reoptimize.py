@@ -14,7 +14,7 @@ from rlmsa.compiling.kernels import Records, as_int64, kernel
 from rlmsa.dispatch.day import one_copy
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
-from rlmsa.flows.network import Network
+from rlmsa.flows.network import FlowNetwork
 from rlmsa.flows.timespace import Events, Moves, find_moves, waiting_chains
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import FORBIDDEN, Array
@@ -129,7 +129,7 @@ class ReoptimizeDispatcher:
         needing, need_time = self._needs(later, trip_ready)
         wanting = np.append(trips[option_trip], needing)
 
-        network = Network(most_flow=len(buses))
+        network = FlowNetwork(most_flow=len(buses))
         source, sink, runs = network.nodes(len(buses)), network.nodes(1), network.nodes(len(trips))
         network.supply(source, 1)
         network.supply(sink, -len(buses))

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.problem.chains import Chain, chains_of, from_chains
+from rlmsa.problem.edits import select
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array, Timetable, select
+from rlmsa.problem.timetable import Array, Timetable
 
 
 class Part(NamedTuple):

@@ -11,8 +11,8 @@ from rlmsa.problem.timetable import Array
 Amount = Array | int
 
 
-class Arcs(NamedTuple):
-    """Arcs that were added together. The `free` ones are the solver's, from number `first` on.
+class ArcGroup(NamedTuple):
+    """ArcGroup that were added together. The `free` ones are the solver's, from number `first` on.
 
     The flow on each is what the solver adds to `base`, or if it has a base, takes from it.
     """
@@ -23,7 +23,7 @@ class Arcs(NamedTuple):
     base: Array | None
 
 
-class Network:
+class FlowNetwork:
     """An arc has a cost under each of several objectives, of which the first counts most.
 
     `settled` has the nodes' potentials under those that have been solved. This network solves
@@ -46,7 +46,7 @@ class Network:
 
     def arcs(
         self, tail: Array, head: Array, *costs: Amount, capacity: Amount | None = None
-    ) -> Arcs:
+    ) -> ArcGroup:
         """Costs are whole numbers, and 0 where left out. A negative one needs a capacity."""
         tail, head, room, *prices = np.broadcast_arrays(
             tail,
@@ -69,7 +69,7 @@ class Network:
         free = np.flatnonzero(sign == 0) if self._settled else slice(None)
         for column, values in zip(self._columns, (tail, head, room, cost), strict=True):
             column.append(values[free])
-        added = Arcs(len(tail), self._arcs, free, base)
+        added = ArcGroup(len(tail), self._arcs, free, base)
         self._arcs += len(self._columns[0][-1])
         return added
 
@@ -88,7 +88,7 @@ class Network:
         self._flow[order] = graph.result()
         return np.array(graph.potentials())
 
-    def flow(self, arcs: Arcs) -> Array:
+    def flow(self, arcs: ArcGroup) -> Array:
         flow = np.zeros(arcs.size, np.int32)
         flow[arcs.free] = self._flow[arcs.first : arcs.first + len(flow[arcs.free])]
         return flow if arcs.base is None else abs(arcs.base - flow)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.problem.chains import Chain
+from rlmsa.problem.edits import select
 from rlmsa.problem.links import cheapest_links, passed_on
-from rlmsa.problem.timetable import Array, Timetable, select
+from rlmsa.problem.timetable import Array, Timetable
 
 
 class Pieces(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.flows.network import Network
+from rlmsa.flows.network import FlowNetwork
 from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.subfleet_arcs import SHARED, Arcs, Graph, inside_costs
 from rlmsa.flows.weights import Weights, whole_weights
@@ -87,7 +87,7 @@ def solve_flow(graph: Graph, allowed: Array, room: Array, goals: Sequence[Weight
         running.append((inside - goal.uncovered * pieces.sizes)[own])
         costs.append(arcs.costs(goal))
         while True:
-            network, rows = Network(size, settled), np.flatnonzero(chosen)
+            network, rows = FlowNetwork(size, settled), np.flatnonzero(chosen)
             network.nodes(graph.nodes)
             capacity = np.where(
                 arcs.fleet[rows], np.minimum(room, size)[arcs.subfleet[rows]], size + 1

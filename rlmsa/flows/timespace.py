@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.flows.network import Network
+from rlmsa.flows.network import FlowNetwork
 from rlmsa.problem.timetable import Array
 
 _QUEUE_STRIDE = 2**32
@@ -39,7 +39,7 @@ class Moves(NamedTuple):
     seconds: Array
 
 
-def waiting_chains(network: Network, events: Events) -> Array:
+def waiting_chains(network: FlowNetwork, events: Events) -> Array:
     """A node for each event, from which a bus may wait for the next of its queue."""
     nodes, order = network.nodes(len(events.point)), events.order()
     same = np.diff(events.queue[order]) == 0

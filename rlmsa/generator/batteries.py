@@ -9,7 +9,9 @@ from numpy.random import Generator
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.fleet import Charger, Depot, VehicleType
-from rlmsa.problem.timetable import Timetable, Trip, equip, most_at_once
+from rlmsa.problem.intervals import most_at_once
+from rlmsa.problem.timetable import Timetable, equip
+from rlmsa.problem.trips import Trip
 
 KINDS = ("city", "scattered")
 

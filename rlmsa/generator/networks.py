@@ -9,17 +9,11 @@ from numpy.random import Generator
 from rlmsa.generator.batteries import KINDS, scattered, with_batteries
 from rlmsa.generator.fleets import with_fleet
 from rlmsa.problem.clock import HOUR, MINUTE
+from rlmsa.problem.edits import select
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
-from rlmsa.problem.timetable import (
-    FORBIDDEN,
-    MOST_POINTS,
-    MOST_TRIPS,
-    Array,
-    Timetable,
-    Trip,
-    most_at_once,
-    select,
-)
+from rlmsa.problem.intervals import most_at_once
+from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
+from rlmsa.problem.trips import MOST_POINTS, MOST_TRIPS, Trip
 
 _PEAK_HOURS = (7.75, 17.25)
 

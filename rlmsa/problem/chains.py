@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.problem.fleet import NOWHERE
+from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.links import cheapest_links
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Block, Leg, Schedule
-from rlmsa.problem.timetable import Timetable, most_at_once
+from rlmsa.problem.timetable import Timetable
 
 
 class Stop(NamedTuple):

@@ -208,3 +208,30 @@ def make_subfleets(
         np.array([one.buses for one in limits], np.int64),
     )
     return made._replace(allowed=made.allowed & (made.room() > 0)[:, None])
+
+
+def require_depot_runs(depot: Depot, pull_outs: Array, pull_ins: Array) -> None:
+    """The arrays have, by trip, the seconds from the depot and back to it."""
+    for runs, lacks in (
+        (pull_outs, "from it to where a trip starts"),
+        (pull_ins, "to it from where a trip ends"),
+    ):
+        if (runs < 0).all():
+            raise FleetError(
+                f"depot {depot.name} has no run {lacks}. Give its runs, both ways, among the "
+                "deadheads, and check --max-deadhead.",
+                depot,
+            )
+
+
+def require_buses(
+    subfleets: Subfleets, trip_ids: Sequence[str], wanted: Mapping[str, Sequence[str]]
+) -> None:
+    for number in np.flatnonzero(~subfleets.allowed.any(axis=0)).tolist():
+        trip = trip_ids[number]
+        types = " or ".join(wanted.get(trip, ())) or "a bus"
+        raise FleetError(
+            f"trip {trip} needs {types}, but the depots and vehicles have none. Add some, or "
+            "allow the trip another type.",
+            trip,
+        )

@@ -7,17 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from rlmsa.problem.clock import DAY, MINUTE, minutes_text, to_seconds
+from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import counted, require_number, unknown
-from rlmsa.problem.timetable import (
-    DEFAULT_REST_SECONDS,
-    FORBIDDEN,
-    Array,
-    Timetable,
-    annotate,
-    bind,
-    equip,
-    limit_layover,
-)
+from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable, bind, equip, limit_layover
+from rlmsa.problem.trips import DEFAULT_REST_SECONDS
 
 T = TypeVar("T")
 

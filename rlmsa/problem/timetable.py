@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.clock import DAY, LATEST, MINUTE, short_clock, to_seconds
+from rlmsa.problem.clock import DAY, LATEST, MINUTE, to_seconds
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.distances import km_matrix, require_distances, require_reachable
 from rlmsa.problem.errors import InputError, counted, require_number, unknown
@@ -15,31 +14,19 @@ from rlmsa.problem.fleet import Array as Array
 from rlmsa.problem.fleet import (
     Charger,
     Depot,
-    FleetError,
     Subfleets,
     VehicleType,
     checked_types,
     make_subfleets,
+    require_buses,
+    require_depot_runs,
 )
+from rlmsa.problem.next_trips import binding_faults
 from rlmsa.problem.risk import Risk
+from rlmsa.problem.trips import Trip, require_size, require_valid
 
-DEFAULT_REST_SECONDS = 5 * MINUTE
 DEFAULT_LAYOVER_MINUTES = 60
 FORBIDDEN = -1
-MOST_TRIPS = 200_000
-MOST_POINTS = 4_000
-
-
-class Trip(NamedTuple):
-    """A trip between two control points. Times are seconds after midnight."""
-
-    id: str
-    line: str
-    origin: str
-    destination: str
-    departure: int
-    arrival: int
-    rest_seconds: int = DEFAULT_REST_SECONDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +100,7 @@ class Timetable:
         With depots, `max_layover` is in minutes, 60 by default, or "none". `km` is by trip id.
         """
         ordered = sorted(trips, key=lambda trip: trip.departure)
-        _validate(ordered)
+        require_valid(ordered)
         ids, lines, origins, destinations, *times = zip(*ordered, strict=True)
         points = sorted({*origins, *destinations, *(fleet or ())})
         points += sorted({depot.name for depot in depots} - set(points))
@@ -238,34 +225,6 @@ class Timetable:
         return self.arrival + self.rest_seconds
 
 
-def select(timetable: Timetable, trips: Sequence[int] | Array) -> Timetable:
-    """The timetable with only these trips, which must be in order of departure."""
-    rows = np.asarray(trips)
-    kept = {timetable.trip_ids[row] for row in rows.tolist()}
-    return replace(
-        timetable,
-        trip_ids=tuple(timetable.trip_ids[row] for row in rows),
-        lines=tuple(timetable.lines[row] for row in rows),
-        origin=timetable.origin[rows],
-        destination=timetable.destination[rows],
-        departure=timetable.departure[rows],
-        arrival=timetable.arrival[rows],
-        rest_seconds=timetable.rest_seconds[rows],
-        next_trips={a: b for a, b in timetable.next_trips.items() if a in kept and b in kept},
-        vehicle_types={trip: own for trip, own in timetable.vehicle_types.items() if trip in kept},
-        km=None if timetable.km is None else timetable.km[rows],
-        _risk=timetable._risk and timetable._risk.of(rows),
-    )
-
-
-def add_places(timetable: Timetable, names: Iterable[str]) -> Timetable:
-    """The timetable with these among its points. No deadhead leads to or from a new one."""
-    new = sorted(set(names) - set(timetable.points))
-    matrix = np.pad(timetable.deadhead_seconds, (0, len(new)), constant_values=FORBIDDEN)
-    np.fill_diagonal(matrix, 0)
-    return replace(timetable, points=(*timetable.points, *new), deadhead_seconds=matrix)
-
-
 def equip(
     timetable: Timetable,
     depots: Sequence[Depot],
@@ -289,27 +248,23 @@ def equip(
         vehicle_types=wanted,
         max_layover_seconds=limit if depots else None,
     )
+    seconds, index = equipped.deadhead_seconds, equipped.point_index
+    for depot in depots:
+        home = index[depot.name]
+        require_depot_runs(
+            depot, seconds[home, equipped.origin], seconds[equipped.destination, home]
+        )
     if depots or vehicles:
-        _require_usable(equipped)
+        require_buses(equipped.subfleets, equipped.trip_ids, wanted)
     if equipped.electric:
-        seconds, ends = equipped.deadhead_seconds, (equipped.destination, equipped.origin)
         require_distances(
             equipped.trip_ids, equipped.km, equipped.points, seconds, equipped.deadhead_km
         )
-        homes = [equipped.point_index[depot.name] for depot in depots]
-        require_reachable(
-            equipped.chargers,
-            equipped.point_index,
-            seconds,
-            *(np.union1d(one, homes).astype(int) for one in ends),
-        )
+        homes = [index[depot.name] for depot in depots]
+        ends = np.union1d(equipped.destination, homes).astype(int)
+        starts = np.union1d(equipped.origin, homes).astype(int)
+        require_reachable(equipped.chargers, index, seconds, ends, starts)
     return equipped
-
-
-def without_batteries(timetable: Timetable) -> Timetable:
-    """The same day with no limit on range."""
-    kinds = (VehicleType(kind.name, kind.buses, kind.cost) for kind in timetable.vehicles)
-    return replace(timetable, vehicles=tuple(kinds))
 
 
 def limit_layover(timetable: Timetable, minutes: float | str | None) -> Timetable:
@@ -329,90 +284,13 @@ def limit_layover(timetable: Timetable, minutes: float | str | None) -> Timetabl
 
 def bind(timetable: Timetable, next_trips: Mapping[str, str]) -> Timetable:
     """The timetable in which one bus must run each of these pairs of trips in turn."""
-    for before, fault in binding_faults(timetable, next_trips).items():
+    for before, fault in faults_of_binding(timetable, next_trips).items():
         raise InputError(
             f"trip {before} cannot have {next_trips[before]} as its next trip: {fault}."
         )
     return replace(timetable, next_trips=dict(next_trips))
 
 
-def binding_faults(timetable: Timetable, next_trips: Mapping[str, str]) -> dict[str, str]:
-    """For each trip whose bus could not go on to its next trip, why not."""
-    faults, first_before = {}, dict[str, str]()
-    for before, after in next_trips.items():
-        if missing := [trip for trip in (before, after) if trip not in timetable.trip_index]:
-            faults[before] = f"{missing[0]} is not in the timetable"
-            continue
-        one, other = (timetable.trips[timetable.trip_index[trip]] for trip in (before, after))
-        ends = timetable.point_index[one.destination], timetable.point_index[other.origin]
-        ready = one.arrival + one.rest_seconds + int(timetable.deadhead_seconds[ends])
-        if timetable.deadhead_seconds[ends] < 0:
-            faults[before] = f"no deadhead is allowed from {one.destination} to {other.origin}"
-        elif ready > other.departure:
-            faults[before] = (
-                f"its bus is ready at {short_clock(ready)}, but {after} leaves at "
-                f"{short_clock(other.departure)}"
-            )
-        elif first_before.setdefault(after, before) != before:
-            faults[before] = f"{after} already follows {first_before[after]}"
-    return faults
-
-
-def annotate(timetable: Timetable, *notes: str) -> Timetable:
-    return replace(timetable, notes=(*timetable.notes, *notes))
-
-
-def most_at_once(starts: Array, ends: Array) -> int:
-    """The most intervals that are open together; one that ends at t makes room for one at t."""
-    opened = np.arange(1, len(starts) + 1)
-    closed = np.searchsorted(np.sort(ends), np.sort(starts), side="right")
-    return int((opened - closed).max(initial=0))
-
-
-def require_size(trips: int, points: int = 0) -> None:
-    for count, most, what in (
-        (trips, MOST_TRIPS, "trips"),
-        (points, MOST_POINTS, "control points"),
-    ):
-        if count > most:
-            raise InputError(
-                f"the day has {count:,} {what}; the most that rlmsa takes is {most:,}. "
-                "Schedule a part of it, such as one agency or some routes."
-            )
-
-
-def _require_usable(timetable: Timetable) -> None:
-    for depot in timetable.depots:
-        home, seconds = timetable.point_index[depot.name], timetable.deadhead_seconds
-        for ways, lacks in (
-            (seconds[home, timetable.origin], "from it to where a trip starts"),
-            (seconds[timetable.destination, home], "to it from where a trip ends"),
-        ):
-            if (ways < 0).all():
-                raise FleetError(
-                    f"depot {depot.name} has no run {lacks}. Give its runs, both ways, among the "
-                    "deadheads, and check --max-deadhead.",
-                    depot,
-                )
-    for number in np.flatnonzero(~timetable.subfleets.allowed.any(axis=0)).tolist():
-        trip = timetable.trip_ids[number]
-        wanted = " or ".join(timetable.vehicle_types.get(trip, ())) or "a bus"
-        raise FleetError(
-            f"trip {trip} needs {wanted}, but the depots and vehicles have none. Add some, or "
-            "allow the trip another type.",
-            trip,
-        )
-
-
-def _validate(trips: Sequence[Trip]) -> None:
-    if not trips:
-        raise InputError("a timetable needs at least one trip.")
-    seen = set()
-    for trip in trips:
-        if trip.id in seen:
-            raise InputError(f"trip {trip.id} appears twice.")
-        seen.add(trip.id)
-        if not 0 <= trip.departure < trip.arrival <= LATEST:
-            raise InputError(f"trip {trip.id} must arrive after it departs, within a week.")
-        if not 0 <= trip.rest_seconds <= LATEST:
-            raise InputError(f"trip {trip.id} has a rest of {trip.rest_seconds} seconds.")
+def faults_of_binding(timetable: Timetable, next_trips: Mapping[str, str]) -> dict[str, str]:
+    trips = timetable.trips if next_trips else ()
+    return binding_faults(trips, timetable.point_index, timetable.deadhead_seconds, next_trips)

@@ -13,12 +13,13 @@ from rlmsa.flows.weights import Weights, objectives
 from rlmsa.problem.chains import Chain, from_chains
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.fleet import VehicleType
+from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Timetable, most_at_once
+from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.single_flow import join_pieces
 
 if TYPE_CHECKING:
-    from rlmsa.solvers.subfleets.optimiser import Optimiser
+    from rlmsa.solvers.subfleets.optimiser import SubfleetOptimiser
 
 TIME_LIMIT = 60.0
 
@@ -113,7 +114,7 @@ def join_all(
 ) -> list[Solved]:
     """Solves separate problems, which share the time by their sizes."""
     require_number("the time limit", time_limit, 0)
-    deadline, optimisers = time.perf_counter() + time_limit, dict[int, "Optimiser"]()
+    deadline, optimisers = time.perf_counter() + time_limit, dict[int, "SubfleetOptimiser"]()
 
     def report() -> None:
         if progress is not None:
@@ -123,9 +124,9 @@ def join_all(
     for at, pieces in enumerate(problems):
         if pieces.timetable.by_subfleet:
             # HiGHS and SciPy take a while to load, and a single flow needs neither.
-            from rlmsa.solvers.subfleets.optimiser import Optimiser
+            from rlmsa.solvers.subfleets.optimiser import SubfleetOptimiser
 
-            optimisers[at] = Optimiser(pieces, report)
+            optimisers[at] = SubfleetOptimiser(pieces, report)
     in_turn = sorted(optimisers.values(), key=lambda one: -len(one.plan.bus))[::-1]
     deadlines, interrupted = sharing_time([one.pieces.timetable for one in in_turn], deadline), True
     with suppress(KeyboardInterrupt):

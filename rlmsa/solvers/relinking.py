@@ -20,7 +20,7 @@ from rlmsa.problem.timetable import Array
 _LARGEST_SHARE, _MOST_CUTS, _FEWEST_CUTS = 0.3, 250, 6
 
 
-class Links:
+class SourceCosts:
     """What links cost, in buses. A source is a trip's number, or the trip count plus a control
     point's for a new bus from there. A trip that is its own source is uncovered."""
 
@@ -55,7 +55,7 @@ class Links:
 
 @dataclass
 class Solution:
-    links: Links
+    links: SourceCosts
     source: Array
     total: float
     cut: Array = field(default_factory=lambda: np.zeros(0, int))

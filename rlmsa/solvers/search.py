@@ -12,7 +12,7 @@ from alns.select import RouletteWheel
 from numpy.random import Generator
 
 from rlmsa.columns.charging import Blocks, blocks_of, chains
-from rlmsa.columns.problem import Day
+from rlmsa.columns.problem import ElectricDay
 from rlmsa.flows.fleets_apart import joined, parts_of, sharing_time
 from rlmsa.flows.link_costs import LinkCosts
 from rlmsa.flows.pieces import Pieces, bound_pieces, chains_from_sources
@@ -25,7 +25,7 @@ from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.solvers import relinking
 from rlmsa.solvers.electric.exchanges import exchange as exchange_charged
 from rlmsa.solvers.greedy import solve_greedy
-from rlmsa.solvers.relinking import Links, Solution
+from rlmsa.solvers.relinking import Solution, SourceCosts
 from rlmsa.solvers.subfleets.exchanges import CUTS, Cut, exchange
 from rlmsa.solvers.subfleets.plans import Plan, plan_from_schedule
 
@@ -46,7 +46,7 @@ def solve_alns(
     problems = [part.timetable for part in parts]
     for own, until in zip(problems, sharing_time(problems, deadline), strict=True):
         stop, search = (
-            _Stop(until, iterations, max(_PATIENCE, len(own))),
+            _Stopping(until, iterations, max(_PATIENCE, len(own))),
             ALNS(np.random.default_rng(seed)),
         )
         improve = _exchange_charged if own.electric else _exchange if own.by_subfleet else _relink
@@ -54,8 +54,8 @@ def solve_alns(
     return joined(timetable, parts, found)
 
 
-def _relink(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stop") -> list[Chain]:
-    links, source = Links(pieces), _sources(greedy, pieces.timetable)
+def _relink(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping") -> list[Chain]:
+    links, source = SourceCosts(pieces), _sources(greedy, pieces.timetable)
     start = Solution(links, source, float(links.cost(source, np.arange(links.trips)).sum()))
     for cut in (
         relinking.cut_at_random,
@@ -82,7 +82,7 @@ class _Exchanging(NamedTuple):
         return self.total
 
 
-def _exchange(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stop") -> list[Chain]:
+def _exchange(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping") -> list[Chain]:
     costs = LinkCosts(pieces, ranked_weights(pieces))
     small = float(np.min(whole_weights(pieces.timetable).bus)) / 40
 
@@ -95,8 +95,10 @@ def _exchange(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stop") -> 
     return _iterate(search, _Exchanging(plan, plan.value(costs)), small, stop).plan.chains(pieces)
 
 
-def _exchange_charged(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stop") -> list[Chain]:
-    day = Day(greedy.timetable)
+def _exchange_charged(
+    pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping"
+) -> list[Chain]:
+    day = ElectricDay(greedy.timetable)
     small = 12 * day.softness[1]
 
     def repair(plan: Blocks, cut: Cut, rng: Generator, noise: float) -> _Exchanging:
@@ -122,7 +124,7 @@ def _add_exchanges(search: ALNS, timetable: Timetable, mend: Callable[..., _Exch
         search.add_repair_operator(update_wrapper(partial(repair, noise=noise), repair), name)
 
 
-def _iterate(search: ALNS, start: Any, small: float, stop: "_Stop") -> Any:
+def _iterate(search: ALNS, start: Any, small: float, stop: "_Stopping") -> Any:
     """`small` is a slight difference in cost, which the annealing starts from."""
     select = RouletteWheel(
         [25, 10, 2, 0.2], 0.7, len(search.destroy_operators), len(search.repair_operators)
@@ -133,7 +135,7 @@ def _iterate(search: ALNS, start: Any, small: float, stop: "_Stop") -> Any:
         return search.iterate(start, select, accept, stop).best_state
 
 
-class _Stop:
+class _Stopping:
     def __init__(self, deadline: float, iterations: int | None, patience: int) -> None:
         self._deadline, self._iterations, self._patience = deadline, iterations, patience
         self._done, self._improved_at, self._best = -1, 0, np.inf

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.flows.network import Amount, Network
+from rlmsa.flows.network import Amount, FlowNetwork
 from rlmsa.flows.pieces import Pieces, chains_from_sources
 from rlmsa.flows.timespace import Events, Moves, find_moves, waiting_chains
 from rlmsa.flows.weights import Weights, useful_deadheads
@@ -74,7 +74,7 @@ def _solve(
     unlimited = np.bincount(table.origin, minlength=len(table.points))
     pools = unlimited if table.fleet is None else np.minimum(table.fleet, trips)
     buses = int(pools.sum())
-    network = Network(buses + trips, settled)
+    network = FlowNetwork(buses + trips, settled)
 
     def costs(**amounts: Amount) -> Iterator[Amount]:
         for goal in goals:

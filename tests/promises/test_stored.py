@@ -14,7 +14,8 @@ from rlmsa.agents.agent import as_agent
 from rlmsa.agents.following import planned_rewards
 from rlmsa.agents.policy import SHIPPED
 from rlmsa.formats.sources import load_timetables
-from rlmsa.problem.timetable import equip, select
+from rlmsa.problem.edits import select
+from rlmsa.problem.timetable import equip
 from rlmsa.training.sweep.run_folder import read_run
 from tests.feeds import make_feed, swap
 

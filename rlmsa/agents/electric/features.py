@@ -1,6 +1,6 @@
 """The electric agent's features. None holds an id, so one network fits any timetable and fleet."""
 
-from rlmsa.agents.electric.prices import Prices, electric_prices, link_share, onward_cost
+from rlmsa.agents.electric.prices import ChargePrices, electric_prices, link_share, onward_cost
 from rlmsa.agents.electric.screening import outlooks_of
 from rlmsa.agents.scales import squash
 from rlmsa.compiling.kernels import Records, kernel
@@ -42,7 +42,7 @@ def _observe(
     state: OfflineState,
     batteries: Batteries,
     charging: Charging,
-    prices: Prices,
+    prices: ChargePrices,
     outlooks: Records,
     context: Array,
     slots: Array,

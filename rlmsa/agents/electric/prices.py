@@ -10,7 +10,7 @@ import numpy as np
 
 from rlmsa.columns.charging import ANY_PLUGS
 from rlmsa.columns.labels import Labels, label_trips
-from rlmsa.columns.problem import Day
+from rlmsa.columns.problem import ElectricDay
 from rlmsa.columns.smoothing import Smoothed, flow_prizes, runnable
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.timetable import Array, Timetable
@@ -25,7 +25,7 @@ _TRIP = record("", "prize to_come starts started")
 _LINK = record("trip", "share")
 
 
-class Prices(NamedTuple):
+class ChargePrices(NamedTuple):
     """`onward[subfleet, trip, level]` is the least cost less prizes from a departure on, for a bus
     that has used that share of its battery. `links[trip]` are the likeliest trips before it.
     `bus` is the cost of the cheapest one, of which `heavier` is there to put buses first."""
@@ -37,8 +37,8 @@ class Prices(NamedTuple):
     links: Records
 
 
-def electric_prices(timetable: Timetable) -> Prices:
-    day = Day(timetable)
+def electric_prices(timetable: Timetable) -> ChargePrices:
+    day = ElectricDay(timetable)
     problem, bus = runnable(day), day.bus + day.heavier
     smoothed = Smoothed(problem, flow_prizes(day))
     for turn in range(_ROUNDS if problem.trips.size else 0):
@@ -79,7 +79,7 @@ def electric_prices(timetable: Timetable) -> Prices:
         before[kept],
         np.minimum(shares[kept], 1),
     )
-    return Prices(
+    return ChargePrices(
         np.array(bus), np.array(float(day.heavier)), trips, onward.astype(np.float32), links
     )
 

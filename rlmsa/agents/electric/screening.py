@@ -6,7 +6,7 @@ day, less the prizes that it wins, against the best that it could do otherwise.
 
 import numpy as np
 
-from rlmsa.agents.electric.prices import Prices, electric_prices, link_share, onward_cost
+from rlmsa.agents.electric.prices import ChargePrices, electric_prices, link_share, onward_cost
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import Records, as_int64, kernel, record, subroutine
 from rlmsa.problem.clock import HOUR
@@ -84,7 +84,7 @@ def _screen(
     batteries: Batteries,
     charging: Charging,
     most_used: Array,
-    prices: Prices,
+    prices: ChargePrices,
     outlooks: Records,
 ) -> None:
     for copy, episode in enumerate(state.episodes):
@@ -113,7 +113,7 @@ def _screen(
 def _look_ahead(
     days: Days,
     day: Batteries,
-    prices: Prices,
+    prices: ChargePrices,
     episode: Records,
     bus: Records,
     used: float,
@@ -150,7 +150,7 @@ def _offer(
     day: Batteries,
     charging: Charging,
     most_used: Array,
-    prices: Prices,
+    prices: ChargePrices,
     outlooks: Records,
     copy: int,
     number: int,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rlmsa.agents.fleet.routes import MOST_REGRET, Routes, cost_of_link, pooled_routes
+from rlmsa.agents.fleet.routes import MOST_REGRET, RoutePrices, cost_of_link, pooled_routes
 from rlmsa.agents.fleet.screening import Intentions, intentions_of
 from rlmsa.agents.scales import squash
 from rlmsa.compiling.kernels import Records, inlined, kernel
@@ -32,7 +32,7 @@ class FleetFeatures(Features[OfflineSimulator]):
 
 
 @inlined
-def _regrets(routes: Routes, day: int, trip: int, subfleet: int) -> tuple[float, float, float]:
+def _regrets(routes: RoutePrices, day: int, trip: int, subfleet: int) -> tuple[float, float, float]:
     if trip == NONE:
         return 0.0, 0.0, 0.0
     option = routes.options[day, trip, subfleet]
@@ -44,14 +44,21 @@ def _regrets(routes: Routes, day: int, trip: int, subfleet: int) -> tuple[float,
 
 
 @inlined
-def _bus_regrets(routes: Routes, day: int, bus: Records, trip: int) -> tuple[float, float, float]:
+def _bus_regrets(
+    routes: RoutePrices, day: int, bus: Records, trip: int
+) -> tuple[float, float, float]:
     home = min(routes.options[day, bus.trip, bus.subfleet].home, MOST_REGRET)
     return (home, home, home) if trip == NONE else _regrets(routes, day, trip, bus.subfleet)
 
 
 @kernel
 def _observe(
-    days: Days, state: OfflineState, routes: Routes, plan: Intentions, context: Array, slots: Array
+    days: Days,
+    state: OfflineState,
+    routes: RoutePrices,
+    plan: Intentions,
+    context: Array,
+    slots: Array,
 ) -> None:
     # `misfits[has, wants]` is the regret of the buses of one subfleet whose routes suit another.
     misfits = np.zeros((days.subfleets.shape[1], days.subfleets.shape[1]))
@@ -71,7 +78,7 @@ def _observe(
 def _describe(
     days: Days,
     state: OfflineState,
-    routes: Routes,
+    routes: RoutePrices,
     plan: Intentions,
     copy: int,
     misfits: Array,

@@ -37,7 +37,7 @@ STRAY = 0.15
 _SOFTNESS = 0.06, 0.2
 
 
-class Routes(NamedTuple):
+class RoutePrices(NamedTuple):
     """Costs are in buses. `ending[subfleet]` is the flow's worth for a bus at the day's end."""
 
     units: Records
@@ -46,7 +46,7 @@ class Routes(NamedTuple):
     ending: Array
 
 
-def pooled_routes(timetable: Timetable) -> Routes:
+def pooled_routes(timetable: Timetable) -> RoutePrices:
     if timetable.fleet is not None:
         raise InputError("the fleet agent cannot use a fleet table. Use agent=lookahead.")
     pieces = bound_pieces(timetable)
@@ -99,7 +99,7 @@ def pooled_routes(timetable: Timetable) -> Routes:
     options["starts"][first[begins], routes.came_by[begins]] = 1
     options["starts"] = options["starts"][::-1].cumsum(axis=0)[::-1]
     units = np.array((timetable.subfleets.cost.min(), *weights), UNITS)
-    return Routes(units, steps, options, potential[graph.arcs.tail[graph.arcs.fleet]])
+    return RoutePrices(units, steps, options, potential[graph.arcs.tail[graph.arcs.fleet]])
 
 
 def _moderate_weights(timetable: Timetable) -> Weights:
@@ -143,7 +143,7 @@ def _depot_costs(graph: Graph, reduced: Array) -> Array:
 
 
 @inlined
-def cost_of_link(days: Days, routes: Routes, day: int, bus: Records, number: int) -> float:
+def cost_of_link(days: Days, routes: RoutePrices, day: int, bus: Records, number: int) -> float:
     """From where a used bus is to a trip, or infinite."""
     trip, units = days.trips[day, number], routes.units[day]
     seconds, layover = link(days, day, bus.subfleet, bus, bus.point, trip)
@@ -156,7 +156,7 @@ def cost_of_link(days: Days, routes: Routes, day: int, bus: Records, number: int
 
 @inlined
 def cost_of_route(
-    days: Days, routes: Routes, day: int, buses: Records, number: int, trip: int
+    days: Days, routes: RoutePrices, day: int, buses: Records, number: int, trip: int
 ) -> float:
     """What a bus and the trip that it is meant for will cost. Either may be NONE."""
     apart = 0.0 if trip == NONE else routes.steps[day, trip].fresh

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.agents.fleet.routes import STRAY, Routes, cost_of_link, cost_of_route, pooled_routes
+from rlmsa.agents.fleet.routes import STRAY, RoutePrices, cost_of_link, cost_of_route, pooled_routes
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.errors import InputError
@@ -72,7 +72,7 @@ def intentions_of(simulator: OfflineSimulator) -> Intentions:
 
 
 @kernel
-def _screen(days: Days, state: OfflineState, routes: Routes, plan: Intentions) -> None:
+def _screen(days: Days, state: OfflineState, routes: RoutePrices, plan: Intentions) -> None:
     rivals, prices = np.empty(days.subfleets.shape[1], np.int32), np.empty(days.subfleets.shape[1])
     for copy, episode in enumerate(state.episodes):
         while True:
@@ -87,7 +87,7 @@ def _screen(days: Days, state: OfflineState, routes: Routes, plan: Intentions) -
 
 
 @kernel
-def _to_come(days: Days, state: OfflineState, routes: Routes, plan: Intentions) -> Array:
+def _to_come(days: Days, state: OfflineState, routes: RoutePrices, plan: Intentions) -> Array:
     to_come = np.zeros(len(state.episodes))
     for copy, episode in enumerate(state.episodes):
         if episode.done:
@@ -103,7 +103,7 @@ def _to_come(days: Days, state: OfflineState, routes: Routes, plan: Intentions) 
 
 
 @inlined
-def _trade(state: OfflineState, routes: Routes, plan: Intentions, copy: int) -> None:
+def _trade(state: OfflineState, routes: RoutePrices, plan: Intentions, copy: int) -> None:
     """The bus that ran the trip takes its route, and leaves its own to the one that was to."""
     trip, steps = plan.asked[copy], routes.steps[state.episodes[copy].day]
     meant, sent, plan.asked[copy] = (
@@ -128,7 +128,7 @@ def _trade(state: OfflineState, routes: Routes, plan: Intentions, copy: int) -> 
 def _list_candidates(
     days: Days,
     state: OfflineState,
-    routes: Routes,
+    routes: RoutePrices,
     plan: Intentions,
     copy: int,
     rivals: Array,

@@ -9,7 +9,7 @@ from rlmsa.formats.gtfs.archive import Archive
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.rules import Rules
-from rlmsa.problem.timetable import Timetable, binding_faults
+from rlmsa.problem.timetable import Timetable, faults_of_binding
 
 IN_SEAT, NOT_IN_SEAT = "4", "5"
 
@@ -37,7 +37,7 @@ def in_seat_links(
     seconds = rules.allowed(timetable.deadhead_seconds)
     restless = replace(timetable, rest_seconds=0 * timetable.rest_seconds, deadhead_seconds=seconds)
     faults |= {
-        (trip, links.pop(trip)): why for trip, why in binding_faults(restless, links).items()
+        (trip, links.pop(trip)): why for trip, why in faults_of_binding(restless, links).items()
     }
     if links:
         notes.append(

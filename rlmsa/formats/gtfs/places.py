@@ -13,7 +13,8 @@ from rlmsa.formats.timetables.fleet_tables import FleetTables
 from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.errors import InputError, unknown
-from rlmsa.problem.timetable import FORBIDDEN, MOST_POINTS, Array
+from rlmsa.problem.timetable import FORBIDDEN, Array
+from rlmsa.problem.trips import MOST_POINTS
 
 EARTH_METRES = 6_371_000
 _FARTHEST_DEPOT_KM = 200

@@ -26,9 +26,11 @@ from rlmsa.formats.timetables.deadheads import deadhead_file, read_deadhead_km, 
 from rlmsa.formats.timetables.fleet_tables import FleetOptions, FleetTables
 from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
 from rlmsa.formats.timetables.point_names import bare, fold
+from rlmsa.problem.edits import add_places, annotate
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown
 from rlmsa.problem.rules import UNSET, Rules
-from rlmsa.problem.timetable import Array, Timetable, Trip, add_places, annotate
+from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.trips import Trip
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rlmsa.formats.gtfs.stop_times import ARRIVES, LEAVES, read_calls, trip_ends
 from rlmsa.formats.tables.frames import ROW
 from rlmsa.problem.clock import DAY, LATEST, clock, short_clock
 from rlmsa.problem.errors import InputError, counted, some, unknown
-from rlmsa.problem.timetable import require_size
+from rlmsa.problem.trips import require_size
 
 _ON_DEMAND_BUS = 715
 

@@ -29,10 +29,11 @@ from rlmsa.formats.timetables.trip_rows import Listed, TableOptions, read_trips
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.clock import MINUTE, clock, minutes_text
 from rlmsa.problem.costs import Costs
+from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.fleet import Depot
 from rlmsa.problem.rules import UNSET, Rules
-from rlmsa.problem.timetable import Array, Timetable, annotate, binding_faults, equip, limit_layover
+from rlmsa.problem.timetable import Array, Timetable, equip, faults_of_binding, limit_layover
 
 # Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs.
 FORMAT_VERSION = 2
@@ -174,7 +175,7 @@ def _bound(timetable: Timetable, listed: list[Listed], notes: list[str]) -> tupl
     next_trips = {one.trip.id: one.next_trip for one in listed if one.next_trip}
     own_rest = np.array([one.trip.rest_seconds for one in listed])
     rested = replace(timetable, rest_seconds=np.maximum(own_rest, 0))
-    for trip_id, fault in binding_faults(rested, next_trips).items():
+    for trip_id, fault in faults_of_binding(rested, next_trips).items():
         raise listed[timetable.trip_index[trip_id]].row.error(f"next_trip cannot be run: {fault}.")
     timetable = replace(timetable, next_trips=next_trips)
     restless = (timetable.following >= 0) & (own_rest == UNSET)

@@ -5,9 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.rules import Rules, apply_rules
-from rlmsa.problem.timetable import DEFAULT_REST_SECONDS, Array, Timetable, Trip, annotate
+from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.trips import DEFAULT_REST_SECONDS, Trip
 
 # Trips by number, block by block.
 Blocks = list[list[int]]

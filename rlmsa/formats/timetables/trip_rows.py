@@ -19,7 +19,7 @@ from rlmsa.formats.timetables.trip_times import trip_times
 from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.rules import UNSET
-from rlmsa.problem.timetable import Trip, require_size
+from rlmsa.problem.trips import Trip, require_size
 
 TRIPS = known_columns(
     ("from", "to", "departure", "arrival"),

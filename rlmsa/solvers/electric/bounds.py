@@ -17,7 +17,8 @@ from rlmsa.columns.charging import (
 from rlmsa.columns.labels import Labels, join_halves, label_trips
 from rlmsa.columns.problem import Problem
 from rlmsa.compiling.kernels import as_bool, as_int64, kernel
-from rlmsa.problem.timetable import Array, most_at_once
+from rlmsa.problem.intervals import most_at_once
+from rlmsa.problem.timetable import Array
 from rlmsa.sim.offline.batteries import Batteries
 from rlmsa.sim.offline.ways import ROUNDING
 from rlmsa.sim.state import NONE

@@ -19,7 +19,7 @@ from rlmsa.columns.charging import (
     of_trips,
     plug_prices,
 )
-from rlmsa.columns.problem import Day
+from rlmsa.columns.problem import ElectricDay
 from rlmsa.compiling.kernels import as_bool, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
@@ -33,7 +33,7 @@ _MOST_BUSES, _MOST_LOOSE = 24, 3
 _LONG_BLOCKS = 0.02
 
 
-def nearby_blocks(day: Day, plan: Blocks, time: float, count: int, rng: Generator) -> Array:
+def nearby_blocks(day: ElectricDay, plan: Blocks, time: float, count: int, rng: Generator) -> Array:
     """Those that are nearest to one of them at this time, give or take."""
     table, trips = day.timetable, plan.steps["trip"]
     apart = np.where(trips == NONE, np.inf, abs(table.departure[trips] - time))
@@ -45,7 +45,7 @@ def nearby_blocks(day: Day, plan: Blocks, time: float, count: int, rng: Generato
     return np.sort(np.argpartition(away, count)[:count])
 
 
-def fit_plugs(day: Day, blocks: Blocks, others: Blocks) -> Blocks | None:
+def fit_plugs(day: ElectricDay, blocks: Blocks, others: Blocks) -> Blocks | None:
     """All of them, with the charging of `blocks` planned in turn around the rest's."""
     if not day.limits_plugs or (day.free_plugs(others.join(blocks)) >= 0).all():
         return others.join(blocks)
@@ -60,7 +60,7 @@ def fit_plugs(day: Day, blocks: Blocks, others: Blocks) -> Blocks | None:
 
 
 def exchange(
-    day: Day, plan: Blocks, cut: Cut, rng: Generator, noise: float, empties: bool = True
+    day: ElectricDay, plan: Blocks, cut: Cut, rng: Generator, noise: float, empties: bool = True
 ) -> Blocks:
     """`noise` on each pair's cost moves the search among equal plans, or to worse ones. With
     `empties`, half of the exchanges also favour long blocks."""

@@ -17,7 +17,7 @@ from functools import cache
 import numpy as np
 
 from rlmsa.columns.charging import NO_BLOCKS, Blocks, as_driven, blocks_of, chains, charged
-from rlmsa.columns.problem import Day, Problem
+from rlmsa.columns.problem import ElectricDay, Problem
 from rlmsa.columns.smoothing import Smoothed, flow_prizes, runnable
 from rlmsa.flows.weights import whole_weights
 from rlmsa.generator.networks import generate
@@ -69,10 +69,10 @@ def warm_up() -> None:
 
 
 class ElectricOptimiser:
-    """`value` is the best plan's, and `bound` the least possible, in the terms of `Day.value`."""
+    """`value` is the best plan's, and `bound` the least possible."""
 
     def __init__(self, timetable: Timetable, waiting: Callable[[], None] = lambda: None) -> None:
-        self.timetable, self.day, self._waiting = timetable, Day(timetable), waiting
+        self.timetable, self.day, self._waiting = timetable, ElectricDay(timetable), waiting
         self.plan = blocks_of(self.day.forward, solve_greedy(timetable))
         self.value, self._rng, self._deadline = (
             self.day.value(self.plan),
@@ -326,7 +326,7 @@ class ElectricOptimiser:
     def _change_line_less(self) -> None:
         """By exchanges in which all changes of line weigh less than a step of cost."""
         slight, table = self._step / 2 / len(self.timetable), self.timetable
-        day = Day(replace(table, costs=replace(table.costs, line_change=slight)))
+        day = ElectricDay(replace(table, costs=replace(table.costs, line_change=slight)))
         plan, idle = self.plan._replace(cost=as_driven(day.forward, self.plan)), 0
         while self._seconds() > 0 and idle < 20 + len(table) // 10:
             cut = CUTS[self._rng.integers(len(CUTS))](table, self._rng)

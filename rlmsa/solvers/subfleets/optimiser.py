@@ -24,7 +24,13 @@ from rlmsa.flows.weights import Weights, tie_breaks, whole_weights
 from rlmsa.solvers.subfleets.diving import dive
 from rlmsa.solvers.subfleets.exchanges import CUTS, exchange
 from rlmsa.solvers.subfleets.plans import Plan, plan_from_routes, plan_of
-from rlmsa.solvers.subfleets.pricing import NOISE, Prices, first_columns, pooled_prices, price_out
+from rlmsa.solvers.subfleets.pricing import (
+    NOISE,
+    ArcPrices,
+    first_columns,
+    pooled_prices,
+    price_out,
+)
 from rlmsa.solvers.subfleets.program import Program, Relaxed, whole_bound
 from rlmsa.solvers.subfleets.regions import draw_region
 
@@ -35,7 +41,7 @@ _MOST_COLUMNS = 600_000
 _SOLVES_IN_A_DIVE = 13
 
 
-class Optimiser:
+class SubfleetOptimiser:
     """`value` is the best plan's and `bound` the least possible, both in `ranked_weights`."""
 
     def __init__(self, pieces: Pieces, waiting: Callable[[], None] = lambda: None) -> None:
@@ -172,7 +178,7 @@ class Optimiser:
             before, drawn = self.value, []
             for _ in range(_REGIONS_DRAWN):
                 region = draw_region(self.pieces, self.plan, _REGION, self._rng)
-                part = Optimiser(region.pieces, self._waiting)
+                part = SubfleetOptimiser(region.pieces, self._waiting)
                 part.plan = region.within(self.plan)
                 part.value, part._deadline = part.plan.value(part._costs), self._deadline
                 drawn.append((part, region))
@@ -184,10 +190,10 @@ class Optimiser:
                 self._offer(region.put_back(part.plan, self.plan))
             idle = 0 if self.value < before else idle + 1
 
-    def _pooled_prices(self) -> Prices:
+    def _pooled_prices(self) -> ArcPrices:
         return pooled_prices(self._graph, self._pooled, self._goal, self._program.step)
 
-    def _prove(self) -> Prices:
+    def _prove(self) -> ArcPrices:
         program, prices = self._program, self._pooled_prices()
         if not self.proved and self._seconds_left() > 0:
             prices, relaxed = self._relax(prices)
@@ -204,7 +210,7 @@ class Optimiser:
             self._raise_bound(program.search(self._seconds_left(), known, self._offer))
         return prices
 
-    def _relax(self, prices: Prices) -> tuple[Prices, Relaxed | None]:
+    def _relax(self, prices: ArcPrices) -> tuple[ArcPrices, Relaxed | None]:
         program, by_line = self._program, bool(self._goal.change)
         chosen = first_columns(program, prices, by_line)
         chosen[self._reflow().nonzero()] = True
@@ -231,7 +237,7 @@ class Optimiser:
     def _raise_bound(self, steps: float) -> None:
         self.bound = max(self.bound, min(steps * self._program.step, self.value))
 
-    def _start(self, prices: Prices, reach: float, ties: Sequence[Weights]) -> csr_array | None:
+    def _start(self, prices: ArcPrices, reach: float, ties: Sequence[Weights]) -> csr_array | None:
         """Gives the solver the columns within reach, and the plan's, which it returns."""
         if self._seconds_left() <= 0:
             return None
@@ -258,7 +264,7 @@ class Optimiser:
         late = (trips + 1) * change * any(goal.late for goal in self._ties)
         return Weights(second=int(by_seconds), change=change, late=late)
 
-    def _break_ties(self, prices: Prices) -> None:
+    def _break_ties(self, prices: ArcPrices) -> None:
         program, value = self._program, self.value / self._program.step
         if (known := self._start(prices, value - prices.floor, self._ties)) is None:
             return

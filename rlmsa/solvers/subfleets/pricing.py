@@ -17,14 +17,14 @@ NOISE = 1e-5
 _FIRST_LINKS, _MORE_LINKS = 6, 3
 
 
-class Prices(NamedTuple):
+class ArcPrices(NamedTuple):
     """No plan has less value than `floor`, plus the `reduced` cost of any column that it takes."""
 
     floor: float
     reduced: Callable[[int], Array]
 
 
-def pooled_prices(graph: Graph, flow: Flow, goal: Weights, step: int) -> Prices:
+def pooled_prices(graph: Graph, flow: Flow, goal: Weights, step: int) -> ArcPrices:
     """An arc on no cycle of free changes to the flow is in no optimum, whatever its own price."""
     arcs, size = graph.arcs, len(graph.pieces.sizes)
     reduced = reduced_costs(graph, flow, goal) / step
@@ -37,10 +37,10 @@ def pooled_prices(graph: Graph, flow: Flow, goal: Weights, step: int) -> Prices:
     changes = coo_array((np.ones(len(ends[0])), ends), shape=(graph.nodes, graph.nodes))
     part = connected_components(changes, connection="strong")[1]
     sharp = np.where(part[arcs.tail] == part[arcs.head], reduced, np.maximum(reduced, 1))
-    return Prices(flow.value / step, lambda subfleet: sharp)
+    return ArcPrices(flow.value / step, lambda subfleet: sharp)
 
 
-def first_columns(program: Program, prices: Prices, by_line: bool) -> Array:
+def first_columns(program: Program, prices: ArcPrices, by_line: bool) -> Array:
     """By subfleet and arc: every way to wait, and at each trip the best few ways to come and go."""
     arcs, size = program.graph.arcs, len(program.graph.pieces.sizes)
     waits = (arcs.tail >= 2 * size) & (arcs.head >= 2 * size) & ~arcs.lazy
@@ -52,7 +52,7 @@ def first_columns(program: Program, prices: Prices, by_line: bool) -> Array:
     return chosen
 
 
-def price_out(program: Program, value: float, duals: Array, left: Array) -> tuple[Prices, Array]:
+def price_out(program: Program, value: float, duals: Array, left: Array) -> tuple[ArcPrices, Array]:
     """The bound that these duals prove, and which of the columns that are `left` to add next."""
     arcs, size = program.graph.arcs, len(program.graph.pieces.sizes)
     gains, deepest, wanted = np.zeros(2 * size), 0.0, np.zeros_like(left)
@@ -67,4 +67,4 @@ def price_out(program: Program, value: float, duals: Array, left: Array) -> tupl
         wanted[subfleet] |= cheap & ~arcs.lazy
     # A plan takes one arc into each piece and one out, and at most one deadhead before it.
     floor = value + gains.sum() + size * deepest
-    return Prices(floor, lambda subfleet: program.reduced_costs(subfleet, duals)), wanted
+    return ArcPrices(floor, lambda subfleet: program.reduced_costs(subfleet, duals)), wanted

@@ -23,7 +23,7 @@ _SOLVED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown
 _FEASIBLE = highspy.SolutionStatus.kSolutionStatusFeasible
 
 
-class Columns(NamedTuple):
+class ArcColumns(NamedTuple):
     arc: Array
     subfleet: Array
 
@@ -58,7 +58,7 @@ class Program:
         )
         self._rows[:, : 2 * self._size] = np.tile(own, 2)
         self._first_limit = graph.nodes - self._size + pieces.allowed.size
-        self._highs, self.columns = highspy.Highs(), Columns(*np.zeros((2, 0), int))
+        self._highs, self.columns = highspy.Highs(), ArcColumns(*np.zeros((2, 0), int))
 
     def open_arcs(self, by_line: bool) -> Array:
         """By subfleet and arc, as are all choices of columns."""
@@ -91,11 +91,11 @@ class Program:
         self._drops = np.arange(size) if self._may_drop else np.arange(0)
         dropping = self._goal.uncovered / self.step * self.graph.pieces.sizes[self._drops]
         self._add(dropping, self._drops, self._drops, np.ones(len(self._drops)))
-        self.columns, self._costs = Columns(*np.zeros((2, 0), int)), dropping
+        self.columns, self._costs = ArcColumns(*np.zeros((2, 0), int)), dropping
         self.add(chosen)
 
     def add(self, chosen: Array) -> None:
-        columns = Columns(*np.nonzero(chosen)[::-1])
+        columns = ArcColumns(*np.nonzero(chosen)[::-1])
         arcs, size, own = self.graph.arcs.take(columns.arc), self._size, columns.subfleet
         each, piece = np.arange(len(own)), arcs.head - size
         runs, (limit, counted) = (
@@ -112,7 +112,7 @@ class Program:
         signs = np.where(np.arange(len(places)) < len(each), -1.0, 1.0)
         costs = self._column_costs(columns, self._goal) / self.step
         self._add(costs, np.concatenate(rows), places, signs)
-        self.columns = Columns(*map(np.append, self.columns, columns))
+        self.columns = ArcColumns(*map(np.append, self.columns, columns))
         self._costs = np.append(self._costs, costs)
 
     def relax(self, seconds: float, fixed: Array | None = None) -> Relaxed | None:
@@ -175,7 +175,7 @@ class Program:
         owner[self.graph.arcs.tail[arcs]] = self.columns.subfleet[taken]
         return plan_of(size, runs, [owner[run[0]] for run in runs])
 
-    def _column_costs(self, columns: Columns, goal: Weights) -> Array:
+    def _column_costs(self, columns: ArcColumns, goal: Weights) -> Array:
         arcs = self.graph.arcs.take(columns.arc)
         piece, inside = arcs.head - self._size, inside_costs(self.graph.pieces, goal)
         return arcs.costs(goal) + inside[columns.subfleet, piece % self._size] * (

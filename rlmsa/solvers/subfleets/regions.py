@@ -9,7 +9,8 @@ from numpy.random import Generator
 from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.pooled import NONE
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array, select
+from rlmsa.problem.edits import select
+from rlmsa.problem.timetable import Array
 from rlmsa.solvers.subfleets.plans import Plan
 
 

@@ -17,7 +17,7 @@ from rlmsa.agents.network import Network, build_network
 from rlmsa.envs import ENV_IDS
 from rlmsa.envs.batch import MASK, OBSERVATIONS
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import MOST_POINTS
+from rlmsa.problem.trips import MOST_POINTS
 from rlmsa.sim.parts import Features, Layout
 from rlmsa.training.rllib.distribution import SlotChoice
 

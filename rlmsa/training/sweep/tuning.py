@@ -77,7 +77,7 @@ def fit(trainable: Any, courier: "Courier", space: dict[str, Any] | None, **opti
             param_space=space,
             tune_config=tune.TuneConfig(**options),
             run_config=tune.RunConfig(
-                storage_path=scratch, verbose=0, callbacks=[courier], stop=_Stop(courier)
+                storage_path=scratch, verbose=0, callbacks=[courier], stop=_Stopper(courier)
             ),
         ).fit()
     if courier.failure is not None:
@@ -125,7 +125,7 @@ class Courier(tune.Callback):
         return {"failure": None}
 
 
-class _Stop(tune.Stopper):
+class _Stopper(tune.Stopper):
     def __init__(self, courier: Courier) -> None:
         self._courier = courier
 

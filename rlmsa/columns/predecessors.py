@@ -14,7 +14,7 @@ _MOST_LINKS = 30_000_000
 LINK = record("trip", "cost km")
 
 
-class Links(NamedTuple):
+class Predecessors(NamedTuple):
     """The trips in `order` of time. The rest is by trip, where a `bound` one has only the trip
     before it to come from.
 
@@ -34,7 +34,7 @@ class Links(NamedTuple):
     seen: Array
 
 
-def links_among(day: Batteries, trips: Array, following: Array) -> Links:
+def predecessors_among(day: Batteries, trips: Array, following: Array) -> Predecessors:
     """`following` has, by trip of the day, the one that must come next in real time, or NONE."""
     info, table = day.info[0], day.trips
     pairs = np.array([trips, following[trips]])[:, following[trips] != NONE]
@@ -70,7 +70,7 @@ def links_among(day: Batteries, trips: Array, following: Array) -> Links:
     rested, seen = np.take_along_axis(rested, turn, axis=1), np.zeros(onward.shape, np.int64)
     for site, times in enumerate(rested):
         seen[site] = np.searchsorted(times, wanted - onward[site], "right") * (onward[site] >= 0)
-    return Links(
+    return Predecessors(
         order, bound, earlier, first, last, links, ends[turn], rested.astype(np.int64), seen
     )
 

@@ -1,0 +1,47 @@
+"""Timetables that are made from another: a part of it, or the same with one thing changed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rlmsa.problem.fleet import VehicleType
+from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
+
+
+def select(timetable: Timetable, trips: Sequence[int] | Array) -> Timetable:
+    """The timetable with only these trips, which must be in order of departure."""
+    rows = np.asarray(trips)
+    kept = {timetable.trip_ids[row] for row in rows.tolist()}
+    return replace(
+        timetable,
+        trip_ids=tuple(timetable.trip_ids[row] for row in rows),
+        lines=tuple(timetable.lines[row] for row in rows),
+        origin=timetable.origin[rows],
+        destination=timetable.destination[rows],
+        departure=timetable.departure[rows],
+        arrival=timetable.arrival[rows],
+        rest_seconds=timetable.rest_seconds[rows],
+        next_trips={a: b for a, b in timetable.next_trips.items() if a in kept and b in kept},
+        vehicle_types={trip: own for trip, own in timetable.vehicle_types.items() if trip in kept},
+        km=None if timetable.km is None else timetable.km[rows],
+        _risk=timetable._risk and timetable._risk.of(rows),
+    )
+
+
+def add_places(timetable: Timetable, names: Iterable[str]) -> Timetable:
+    """The timetable with these among its points. No deadhead leads to or from a new one."""
+    new = sorted(set(names) - set(timetable.points))
+    matrix = np.pad(timetable.deadhead_seconds, (0, len(new)), constant_values=FORBIDDEN)
+    np.fill_diagonal(matrix, 0)
+    return replace(timetable, points=(*timetable.points, *new), deadhead_seconds=matrix)
+
+
+def without_batteries(timetable: Timetable) -> Timetable:
+    """The same day with no limit on range."""
+    kinds = (VehicleType(kind.name, kind.buses, kind.cost) for kind in timetable.vehicles)
+    return replace(timetable, vehicles=tuple(kinds))
+
+
+def annotate(timetable: Timetable, *notes: str) -> Timetable:
+    return replace(timetable, notes=(*timetable.notes, *notes))
