@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rlmsa.api import simulate, solve, write
 from rlmsa.checker.check import check
 from rlmsa.checker.operation import Operation
-from rlmsa.dispatch.interface import Deadhead, GiveUp, Run, Situation
+from rlmsa.dispatch.interface import Charge, Deadhead, GiveUp, Run, Situation, Unplug
 from rlmsa.envs import register_with_gymnasium as _register_with_gymnasium
 from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.history import read_history
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Block",
+    "Charge",
     "Charger",
     "Costs",
     "Day",
@@ -47,6 +48,7 @@ __all__ = [
     "Situation",
     "Timetable",
     "Trip",
+    "Unplug",
     "VehicleType",
     "algorithm_config",
     "check",

@@ -18,16 +18,19 @@ if TYPE_CHECKING:
     from rlmsa.formats.breakdowns import Breakdowns
     from rlmsa.formats.delays import Delays
     from rlmsa.problem.history import History
+    from rlmsa.solvers.robust import Planned
 
 METHODS = ("exact", "greedy", "alns", "policy")
 
 
 class Found(NamedTuple):
-    """`single` is a policy's rollout without sampling. `notes` say how far a search got."""
+    """`single` is a policy's rollout without sampling. `notes` say how far a search got. A plan for
+    delay is also `planned`, with its lateness."""
 
     schedule: Schedule
     single: Schedule | None = None
     notes: tuple[str, ...] = ()
+    planned: "Planned | None" = None
 
 
 class Solver(NamedTuple):
@@ -59,15 +62,7 @@ def solve(
     lateness, or if `robust`, the cheapest with that lateness counted in.
     """
     solver = load_solver(method, policy, samples, seed, time_limit, iterations)
-    require_exact_for_delay(solver, delays is not None, robust)
-    if delays is None:
-        schedule = solver.run(timetable).schedule
-    else:
-        from rlmsa.formats.delays import delay_model
-        from rlmsa.solvers.robust import plan_for_risk, risk_of
-
-        risk = risk_of(timetable, delay_model(delays))
-        schedule = plan_for_risk(timetable, risk, float(robust), time_limit).schedule
+    schedule = for_delay(solver, delays, robust, time_limit).run(timetable).schedule
     certify(schedule)
     return schedule
 
@@ -79,6 +74,28 @@ def require_exact_for_delay(solver: Solver, has_delays: bool, robust: bool) -> N
         )
     if has_delays and solver.method != "exact":
         raise InputError(f"a plan for delay is made by the method exact, not {solver.method}.")
+
+
+def for_delay(
+    solver: Solver,
+    delays: "Delays",
+    robust: bool,
+    time_limit: float | None,
+    progress: Callable[[float], None] | None = None,
+) -> Solver:
+    """The solver as it plans for these delays, or itself if there are none."""
+    require_exact_for_delay(solver, delays is not None, robust)
+    if delays is None:
+        return solver
+    from rlmsa.formats.delays import delay_model
+    from rlmsa.solvers.robust import plan_for_risk, risk_of
+
+    def run(timetable: Timetable) -> Found:
+        risk = risk_of(timetable, delay_model(delays))
+        planned = plan_for_risk(timetable, risk, float(robust), time_limit, progress)
+        return Found(planned.schedule, planned=planned)
+
+    return Solver(solver.method, run)
 
 
 def load_solver(

@@ -8,7 +8,6 @@ from rlmsa.agents.built_in import build
 from rlmsa.checker.operation import Operation
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.offline.electric import ElectricSimulator
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.online.simulator import Conditions, OnlineSimulator
 from rlmsa.sim.parts import Features, Parts, Reward, Screening
@@ -25,11 +24,7 @@ class Windowed(Protocol):
 def offline_simulator(
     timetables: Sequence[Timetable], agent: Agent, *, points: int = 0, rewards: bool = True
 ) -> OfflineSimulator:
-    return simulator_for(timetables)(timetables, _parts(agent, "offline", rewards), points)
-
-
-def simulator_for(timetables: Sequence[Timetable]) -> type[OfflineSimulator]:
-    return ElectricSimulator if any(one.electric for one in timetables) else OfflineSimulator
+    return OfflineSimulator(timetables, _parts(agent, "offline", rewards), points)
 
 
 def online_simulator(

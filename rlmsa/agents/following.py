@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from rlmsa.agents.agent import Agent
-from rlmsa.agents.assembly import simulator_for
 from rlmsa.agents.built_in import build
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, kernel, record
@@ -14,12 +13,12 @@ from rlmsa.problem.chains import chains_of
 from rlmsa.problem.driven import Breakdown
 from rlmsa.problem.schedule import TRIP, Schedule, subfleet_numbers
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.offline.electric import ElectricSimulator
-from rlmsa.sim.offline.links import reach
+from rlmsa.sim.offline.reach import link_seconds
 from rlmsa.sim.offline.rules import leave_uncovered
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
-from rlmsa.sim.online.rules import deadhead, end_moment
+from rlmsa.sim.online.orders import deadhead
+from rlmsa.sim.online.rules import end_moment
 from rlmsa.sim.online.simulator import Conditions, OnlineSimulator
 from rlmsa.sim.online.state import ORDER, Online
 from rlmsa.sim.online.street import Street
@@ -41,7 +40,7 @@ def planned_rewards(agent: Agent, schedules: Sequence[Schedule]) -> Array:
         for bus, chain in enumerate(chains_of(schedule)):
             row[list(chain.trips)] = bus, chain.home, subfleets[bus]
     screening = _Planned(assigned, schedules)
-    return _earned(simulator_for(timetables)(timetables, _parts(agent, "offline", screening)))
+    return _earned(OfflineSimulator(timetables, _parts(agent, "offline", screening)))
 
 
 def driven_rewards(
@@ -116,16 +115,13 @@ class _Script(Screening[Any]):
 
 
 class _Planned(_Script):
-    knows_batteries = True
-
     def __init__(self, script: Records, schedules: Sequence[Schedule]) -> None:
         super().__init__(script)
         self._schedules = schedules
 
     def prepare(self, simulator: OfflineSimulator) -> None:
-        if isinstance(simulator, ElectricSimulator):
-            for copy, schedule in enumerate(self._schedules):
-                simulator.dictate(copy, schedule)
+        for copy, schedule in enumerate(self._schedules):
+            simulator.dictate(copy, schedule)
 
     def screen(self, simulator: OfflineSimulator) -> None:
         _offer_planned(simulator.days, simulator.state, self.script)
@@ -153,7 +149,7 @@ def _offer_planned(days: Days, state: OfflineState, assigned: Records) -> None:
             point = state.buses[copy, chosen.bus].point if used else chosen.home
             seconds = days.deadhead[episode.day, point, origin]
             if used and days.info[episode.day].subfleets:
-                seconds = reach(days, episode, state.buses[copy, chosen.bus])[0]
+                seconds = link_seconds(days, episode, state.buses[copy, chosen.bus])
             clear(state.slots[copy])
             fill(state.slots[copy, 0], SEND, chosen.bus if used else NONE, point, seconds, used)
             state.slots[copy, 0].subfleet = chosen.subfleet

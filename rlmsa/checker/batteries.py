@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from rlmsa.checker.fleet import Fault
 from rlmsa.problem.clock import HOUR, short_clock
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.fleet import VehicleType
-from rlmsa.problem.schedule import CHARGE, TRIP, Block, Leg, Schedule
+from rlmsa.problem.schedule import CHARGE, PULL_IN, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable
 
 _ROUNDING_KWH = 1e-6
@@ -61,14 +62,23 @@ def idle_at_plugs(schedule: Schedule, block: Block) -> dict[int, int]:
     }
 
 
-def battery_faults(schedule: Schedule, block: Block) -> Iterator[Fault]:
-    places, kind = (
-        {one.place for one in schedule.timetable.chargers},
-        battery_of(schedule, block.bus),
-    )
+def is_tow(block: Block, leg: Leg, driven: Driven | None) -> bool:
+    is_last = leg is block.legs[-1] and leg.kind == PULL_IN
+    return is_last and driven is not None and driven.is_towed(block.bus)
+
+
+def battery_faults(schedule: Schedule, block: Block, driven: Driven | None) -> Iterator[Fault]:
+    yield from _charge_faults(schedule, block)
+    if driven is None:
+        yield from _chain_faults(block)
+    yield from _level_faults(schedule, block, driven)
+
+
+def _charge_faults(schedule: Schedule, block: Block) -> Iterator[Fault]:
+    places = {one.place for one in schedule.timetable.chargers}
     for leg in (leg for leg in block.legs if leg.kind == CHARGE):
         time = short_clock(leg.departure)
-        if kind is None:
+        if battery_of(schedule, block.bus) is None:
             yield "no-battery", f"charges at {time}, but has no battery"
         elif leg.origin not in places or leg.origin != leg.destination:
             yield (
@@ -77,6 +87,10 @@ def battery_faults(schedule: Schedule, block: Block) -> Iterator[Fault]:
             )
         elif leg.arrival < leg.departure:
             yield "wrong-duration", f"stops charging at {short_clock(leg.arrival)}, before {time}"
+
+
+def _chain_faults(block: Block) -> Iterator[Fault]:
+    """Only a plan is held to one stop. On the day, a bus may lose its plug and take another."""
     for _, between in groupby(block.legs, key=lambda leg: leg.kind == TRIP):
         legs = list(between)
         charges = [at for at, leg in enumerate(legs) if leg.kind == CHARGE]
@@ -86,15 +100,31 @@ def battery_faults(schedule: Schedule, block: Block) -> Iterator[Fault]:
                 "charging-chain",
                 f"from {time}, makes more than one charging stop with a run there and a run on",
             )
-    reserve = (kind and kind.reserve_kwh) or 0
-    for leg, level in zip(block.legs, charge_levels(schedule, block), strict=False):
-        if level.kwh < reserve - _ROUNDING_KWH:
+
+
+def _level_faults(schedule: Schedule, block: Block, driven: Driven | None) -> Iterator[Fault]:
+    """A bus that is known to have gone below its reserve may do so on its way to a charger or home,
+    or on a leg that was planned to leave it above. Only a tow takes it below nothing."""
+    timetable, kind = schedule.timetable, battery_of(schedule, block.bus)
+    if kind is None:
+        return
+    reserve, before = kind.reserve_kwh or 0, kind.battery_kwh or 0
+    chargers = {one.place for one in timetable.chargers}
+    for leg, level in zip(block.legs, charge_levels(schedule, block), strict=True):
+        least = reserve
+        if driven is not None and block.bus in driven.below_reserve:
+            seeks_charge = leg.kind == PULL_IN or (leg.kind != TRIP and leg.destination in chargers)
+            expected = before - _km(timetable, leg) * (kind.kwh_per_km or 0)
+            if seeks_charge or expected >= reserve - _ROUNDING_KWH:
+                least = 0
+        if level.kwh < least - _ROUNDING_KWH and not is_tow(block, leg, driven):
             yield (
                 "flat-battery",
                 f"has {level.kwh:,.1f} kWh at {leg.destination} at {short_clock(leg.arrival)}, "
                 f"which is {reserve - level.kwh:,.3g} below its reserve",
             )
             return
+        before = level.kwh
 
 
 def plug_faults(schedule: Schedule) -> Iterator[Fault]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from rlmsa.checker.batteries import battery_faults, idle_at_plugs, plug_faults
+from rlmsa.checker.batteries import battery_faults, idle_at_plugs, is_tow, plug_faults
 from rlmsa.checker.fleet import (
     Fault,
     capacity_faults,
@@ -66,7 +66,7 @@ def check(schedule: Schedule, driven: Driven | None = None) -> Verdict:
                 driven.max_late_seconds if driven else None,
                 idle_at_plugs(schedule, block),
             ),
-            battery_faults(schedule, block),
+            battery_faults(schedule, block, driven),
             type_faults(timetable, block, schedule.vehicle_types.get(block.bus, "")),
         )
     ]
@@ -108,11 +108,12 @@ def _block_faults(timetable: Timetable, block: Block, driven: Driven | None) -> 
     last_trip, rest, earliest = "", 0, 0
     for leg in block.legs:
         if previous is not None:
-            yield from _join_faults(previous, leg, driven)
+            yield from _join_faults(timetable, previous, leg, driven)
         if leg.kind == CHARGE:
             pass
         elif leg.kind != TRIP:
-            yield from _deadhead_faults(timetable, leg)
+            if not (timetable.electric and is_tow(block, leg, driven)):
+                yield from _deadhead_faults(timetable, leg)
             earliest += leg.arrival - leg.departure
         elif leg.trip_id not in timetable.trip_index:
             yield "unknown-trip", f"trip {leg.trip_id} is not in the timetable"
@@ -135,7 +136,9 @@ def _block_faults(timetable: Timetable, block: Block, driven: Driven | None) -> 
         yield "idle-deadhead", f"{_name(driving[-1])} leads to no trip"
 
 
-def _join_faults(previous: Leg, leg: Leg, driven: Driven | None) -> Iterator[Fault]:
+def _join_faults(
+    timetable: Timetable, previous: Leg, leg: Leg, driven: Driven | None
+) -> Iterator[Fault]:
     if leg.origin != previous.destination:
         yield (
             "missing-deadhead",
@@ -150,7 +153,11 @@ def _join_faults(previous: Leg, leg: Leg, driven: Driven | None) -> Iterator[Fau
     # On a driven day, a bus that was sent for nothing goes home.
     kinds = previous.kind, leg.kind
     in_vain = driven is not None and kinds in ((DEADHEAD, PULL_IN), (PULL_OUT, PULL_IN))
-    if not {TRIP, CHARGE} & {*kinds} and kinds != (PULL_IN, PULL_OUT) and not in_vain:
+    if {TRIP, CHARGE} & {*kinds} or kinds == (PULL_IN, PULL_OUT) or in_vain:
+        return
+    # Nor need it get a plug at a charger that it was sent to.
+    by_charger = any(one.place in (leg.origin, leg.destination) for one in timetable.chargers)
+    if not (driven is not None and timetable.electric and by_charger):
         yield "deadhead-chain", f"{_name(leg)} follows another empty run"
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from rlmsa.api import Found, load_solver, require_exact_for_delay
+from rlmsa.api import for_delay, load_solver, require_exact_for_delay
 from rlmsa.cli.options import HistoryFile, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
 from rlmsa.cli.shared import sharing
@@ -18,7 +18,7 @@ from rlmsa.report.robustness import Robustness
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.agency import measure_agency
 from rlmsa.solvers.exact import TIME_LIMIT, solve_exact
-from rlmsa.solvers.robust import plan_for_risk, risk_of, trade_off
+from rlmsa.solvers.robust import trade_off
 
 _DIESEL_SECONDS = 20
 
@@ -66,25 +66,19 @@ def schedule(
     model = delay_model(delays, source.encoding) if delays else records
     with bars.status(f"Scheduling {len(timetable):,} trips by {solver.method}"):
         started = time.perf_counter()
-        if model is None:
-            found = solver.run(timetable)
-        else:
-            risk = risk_of(timetable, model)
-            chosen = plan_for_risk(timetable, risk, float(robust), time_limit, bars.show_gap)
-            found = Found(chosen.schedule)
+        found = for_delay(solver, model, robust, time_limit, bars.show_gap).run(timetable)
         seconds = time.perf_counter() - started
     with bars.status("Solving the optimum to compare with"):
         exact = load_solver(
             "exact", time_limit=time_limit if model else None, progress=bars.show_gap
         )
         best = found if solver.method == "exact" and model is None else exact.run(timetable)
-    if model is not None:
+    if found.planned is not None:
         with bars.status("Solving the plans for cheaper and dearer lateness"):
-            curve = trade_off(
-                best.schedule, risk, chosen, TIME_LIMIT if time_limit is None else time_limit
-            )
+            limit = TIME_LIMIT if time_limit is None else time_limit
+            curve = [*trade_off(best.schedule, found.planned, limit)]
             robustness = Robustness(
-                chosen, [*curve], risk, Path(history or str(delays)).name, records
+                found.planned, curve, Path(history or str(delays)).name, records
             )
     plain, diesel = without_batteries(timetable) if timetable.electric else timetable, None
     if timetable.electric:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
+from rlmsa.api import for_delay, load_solver
 from rlmsa.checker.operation import Operation
 from rlmsa.cli.options import HistoryFile, MaxLate, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
@@ -19,8 +20,7 @@ from rlmsa.formats.delays import delay_model
 from rlmsa.problem.delays import RANDOM_MODELS
 from rlmsa.problem.errors import InputError
 from rlmsa.report.terminal import Bars
-from rlmsa.solvers.exact import TIME_LIMIT, solve_exact
-from rlmsa.solvers.robust import plan_for_risk, risk_of
+from rlmsa.solvers.exact import TIME_LIMIT
 
 
 @sharing(source=source_options, output=output_options)
@@ -97,10 +97,11 @@ def simulate(
     own = read_blocks(timetable, blocks, encoding=source.encoding) if blocks else None
     folder, records, notes = output.folder("simulate"), source.history(history), list[str]()
     with bars.status("Solving the optimal plan"):
-        optimum = solve_exact(timetable, time_limit, bars.show_gap)
+        exact = load_solver("exact", time_limit=time_limit, progress=bars.show_gap)
+        optimum = exact.run(timetable).schedule
         if own is None and (robust or (records and not timetable.electric)):
-            risk = risk_of(timetable, records or model)
-            own = plan_for_risk(timetable, risk, float(robust), time_limit, bars.show_gap).schedule
+            solver = for_delay(exact, records or model, robust, time_limit, bars.show_gap)
+            own = solver.run(timetable).schedule
             name = Path(history or str(delays)).name
             notes.append(f"The plan is that of `rlmsa schedule{' --robust' * robust}` for {name}.")
     operation = Operation(own or optimum, spares, max_late, records)

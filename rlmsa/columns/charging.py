@@ -6,7 +6,6 @@ import numpy as np
 
 from rlmsa.compiling.kernels import (
     Records,
-    as_bool,
     as_int64,
     extended,
     inlined,
@@ -18,12 +17,23 @@ from rlmsa.problem.chains import Chain, subfleet_chain
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.schedule import Schedule, subfleet_numbers
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.offline.batteries import Batteries
-from rlmsa.sim.offline.ways import ROUNDING, STEP, Way, at_will, go, stay_at, steps_of, stops_of
+from rlmsa.sim.charging import ROUNDING, Batteries, within
+from rlmsa.sim.links import (
+    Connection,
+    Way,
+    connect,
+    fullest_way,
+    gap_between,
+    is_between_trips,
+    stay_at,
+    visit_during,
+    way_of,
+)
 from rlmsa.sim.state import NONE
+from rlmsa.sim.steps import STEP, steps_of, stops_of
 
 # One way for a block to begin, up to a step. `paid` is its `cost` with the prices of its plugs.
-OPTION = extended(record("parent", "cost paid used"), "trip site start end")
+OPTION = extended(record("parent", "cost paid spent"), "trip site start end")
 MOST_OPTIONS = 48
 # At a site with few plugs, a charge takes one of so many shares of its longest time, and starts at
 # one of so many times.
@@ -128,7 +138,7 @@ def charge(
     count = begin(day, subfleet, options[0])
     for at, step in enumerate(steps):
         count = extend(
-            day, subfleet, options[at, :count], as_int64(step.trip), plugs, strict, options[at + 1]
+            day, subfleet, options[at, :count], step.trip, plugs, strict, options[at + 1]
         )
         if not count:
             return np.inf
@@ -146,7 +156,7 @@ def charge(
 def begin(day: Batteries, subfleet: int, options: Records) -> int:
     option = options[0]
     option.cost = option.paid = day.kinds[subfleet].cost
-    option.trip, option.used = NONE, 0
+    option.trip, option.spent = NONE, 0
     return as_int64(1)
 
 
@@ -156,97 +166,113 @@ def extend(
 ) -> int:
     """Fills `new` with the options for one more trip, of which none is both cheaper and fuller than
     another, and returns their number."""
-    count, before, slot = as_int64(0), as_int64(old[0].trip), day.info[0].slot
+    count = as_int64(0)
+    when_full = connect(subfleet, old[0].trip, trip, 0.0)
     for site in range(NONE, day.info[0].sites):
-        if at_will(day, subfleet, before, trip, site, 0.0, False).cost == np.inf:
+        if fullest_way(day, when_full, site, False).cost == np.inf:
             continue
-        counted = (
-            site != NONE
-            and plugs.price.size > 0
-            and day.sites[site].plugs < UNLIMITED
-            and before != NONE
-            and trip != NONE
-        )
+        counted = is_between_trips(when_full) and counts_plugs(day, plugs, site)
         for parent, option in enumerate(old):
-            way = at_will(day, subfleet, before, trip, site, option.used, strict)
-            if not (counted and way.end > way.start):
-                count = _offer(
-                    day, subfleet, new, count, option, parent, trip, site, way, 0.0, strict
-                )
-                continue
-            arrives, leaves = stay_at(day, before, trip, site)
-            first, last = arrives // slot, (leaves - 1) // slot + 1
-            longest, tried = min(int(way.end - way.start - 1) // slot + 2, last - first), NONE
-            for share in range(_LENGTHS, -1, -1):
-                length, price, start = (longest * share + _LENGTHS - 1) // _LENGTHS, np.inf, first
-                if length == tried:
-                    continue
-                tried, room = length, last - first - length
-                for turn in range(min(room, _STARTS) + 1):
-                    at = first + turn * room // max(min(room, _STARTS), 1)
-                    own = plugs.price[site, at + length] - plugs.price[site, at]
-                    if (
-                        own < price - ROUNDING
-                        and plugs.none_free[site, at + length] == plugs.none_free[site, at]
-                    ):
-                        price, start = own, at
-                if price < np.inf:
-                    way = go(
-                        day,
-                        subfleet,
-                        before,
-                        trip,
-                        site,
-                        option.used,
-                        start * slot,
-                        (start + length) * slot,
-                        strict,
-                    )
-                    count = _offer(
-                        day, subfleet, new, count, option, parent, trip, site, way, price, strict
-                    )
-                    if price < ROUNDING and share == _LENGTHS:
-                        break
+            connection = connect(subfleet, when_full.before, trip, option.spent)
+            way = fullest_way(day, connection, site, strict)
+            step = _Extension(option.cost, option.paid, parent, connection, site, strict)
+            if counted and way.end > way.start:
+                count = _offer_bookings(day, plugs, new, count, step, way)
+            else:
+                count = _offer(day, new, count, step, way, 0.0)
     return count
+
+
+@inlined
+def counts_plugs(day: Batteries, plugs: Plugs, site: int) -> bool:
+    return site != NONE and plugs.price.size > 0 and day.sites[site].plugs < UNLIMITED
+
+
+class _Extension(NamedTuple):
+    """The option numbered `parent`, which has this `cost` and `paid`, as it goes on by a site."""
+
+    cost: float
+    paid: float
+    parent: int
+    connection: Connection
+    site: int
+    strict: bool
+
+
+@inlined
+def _offer_bookings(
+    day: Batteries, plugs: Plugs, new: Records, count: int, step: _Extension, fullest: Way
+) -> int:
+    """Charges of several lengths, each at its cheapest time."""
+    slot = day.info[0].slot
+    gap = gap_between(day, step.connection.before, step.connection.after)
+    arrives, leaves = stay_at(day, gap, day.sites[step.site].point)
+    first, last = arrives // slot, (leaves - 1) // slot + 1
+    longest = min(int(fullest.end - fullest.start - 1) // slot + 2, last - first)
+    tried = NONE
+    for share in range(_LENGTHS, -1, -1):
+        length = (longest * share + _LENGTHS - 1) // _LENGTHS
+        if length == tried:
+            continue
+        tried = length
+        price, start = _cheapest_booking(plugs, step.site, first, last, length)
+        if price < np.inf:
+            visit = visit_during(step.site, start * slot, (start + length) * slot)
+            way = way_of(day, step.connection, visit, step.strict)
+            count = _offer(day, new, count, step, way, price)
+            if price < ROUNDING and share == _LENGTHS:
+                break
+    return count
+
+
+@inlined
+def _cheapest_booking(
+    plugs: Plugs, site: int, first: int, last: int, length: int
+) -> tuple[float, int]:
+    """The price, or infinity, and the first of so many free slots between these."""
+    price, start = np.inf, first
+    room = last - first - length
+    for turn in range(min(room, _STARTS) + 1):
+        at = first + turn * room // max(min(room, _STARTS), 1)
+        own = plugs.price[site, at + length] - plugs.price[site, at]
+        is_free = plugs.none_free[site, at + length] == plugs.none_free[site, at]
+        if is_free and own < price - ROUNDING:
+            price, start = own, at
+    return price, start
 
 
 @subroutine
 def _offer(
-    day: Batteries,
-    subfleet: int,
-    new: Records,
-    count: int,
-    option: Records,
-    parent: int,
-    trip: int,
-    site: int,
-    way: Way,
-    price: float,
-    strict: bool,
+    day: Batteries, new: Records, count: int, step: _Extension, way: Way, price: float
 ) -> int:
+    subfleet, trip = step.connection.subfleet, step.connection.after
     # Charge that is left at the day's end is worth nothing, and so is no reason to stop for more.
-    used = 0.0 if trip == NONE else way.used + day.kwh[subfleet, trip]
-    paid = option.paid + way.cost + price
-    if way.cost == np.inf or used > day.kinds[subfleet].capacity + ROUNDING:
+    spent = 0.0 if trip == NONE else way.spent + day.kwh[subfleet, trip]
+    paid = step.paid + way.cost + price
+    if way.cost == np.inf or not within(day.kinds[subfleet], spent):
         return count
+    for other in new[:count]:
+        if other.paid <= paid + ROUNDING and other.spent <= spent + ROUNDING:
+            return count
     kept, nearest = as_int64(0), 0
     for other in new[:count]:
-        if other.paid <= paid + ROUNDING and other.used <= used + ROUNDING:
-            return count
-    for other in new[:count]:
-        if other.paid < paid - ROUNDING or other.used < used:
+        if other.paid < paid - ROUNDING or other.spent < spent:
             new[kept] = other
-            nearest = kept if abs(other.used - used) < abs(new[nearest].used - used) else nearest
+            if abs(other.spent - spent) < abs(new[nearest].spent - spent):
+                nearest = kept
             kept += 1
-    place, cost = kept, option.cost + way.cost
-    if kept == len(new):
+    made = new[nearest if kept == len(new) else kept]
+    cost = step.cost + way.cost
+    if kept == len(new) and not step.strict:
         # With no room it takes the place of its nearest, and for a bound the better of both.
-        place, other = nearest, new[nearest]
-        if not strict:
-            cost, paid, used = min(cost, other.cost), min(paid, other.paid), min(used, other.used)
-    made = new[place]
-    made.parent, made.trip, made.site, made.start, made.end = parent, trip, site, way.start, way.end
-    made.cost, made.paid, made.used = cost, paid, used
+        cost = min(cost, made.cost)
+        paid = min(paid, made.paid)
+        spent = min(spent, made.spent)
+    made.parent = step.parent
+    made.trip, made.site = trip, step.site
+    made.start, made.end = way.start, way.end
+    made.cost, made.paid = cost, paid
+    made.spent = spent
     return min(kept + 1, len(new))
 
 
@@ -284,18 +310,11 @@ def blocks_of(day: Batteries, schedule: Schedule) -> Blocks:
 def as_driven(day: Batteries, blocks: Blocks) -> Array:
     costs = np.zeros(len(blocks.cost))
     for block, subfleet in enumerate(blocks.subfleet):
-        costs[block], before, used = day.kinds[subfleet].cost, as_int64(NONE), 0.0
+        costs[block] = day.kinds[subfleet].cost
+        before, spent = as_int64(NONE), 0.0
         for step in blocks.steps[blocks.first[block] : blocks.first[block + 1]]:
-            trip, site, start, end = (
-                as_int64(step.trip),
-                as_int64(step.site),
-                as_int64(step.start),
-                as_int64(step.end),
-            )
-            way = go(day, subfleet, before, trip, site, used, start, end, as_bool(True))
-            costs[block], before, used = (
-                costs[block] + way.cost,
-                trip,
-                way.used + day.kwh[subfleet, trip],
-            )
+            connection = connect(subfleet, before, step.trip, spent)
+            way = way_of(day, connection, visit_during(step.site, step.start, step.end))
+            costs[block] += way.cost
+            before, spent = connection.after, way.spent + day.kwh[subfleet, step.trip]
     return costs

@@ -7,7 +7,8 @@ import numpy as np
 from rlmsa.compiling.kernels import Records, kernel, record
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.batteries import Batteries
+from rlmsa.sim.charging import Batteries
+from rlmsa.sim.links import gap_between, staying_out
 from rlmsa.sim.state import NEVER, NONE
 
 _MOST_LINKS = 30_000_000
@@ -105,16 +106,9 @@ def _find(
             one = trips[before]
             if one.arrival + one.rest_after > wanted:
                 break
-            seconds, rest = (
-                day.seconds[one.destination, other.origin],
-                one.rest_after + other.rest_before,
-            )
-            layover = other.departure - one.arrival - seconds
-            if (
-                seconds >= 0
-                and rest <= layover <= max(info.max_layover, rest)
-                and one.arrival + one.rest_after + seconds > taken
-            ):
+            gap = gap_between(day, before, after)
+            seconds, layover = staying_out(gap, day.seconds, info.max_layover)
+            if seconds != NONE and one.arrival + one.rest_after + seconds > taken:
                 if len(links):
                     link = links[count]
                     link.trip, link.km = before, day.km[one.destination, other.origin]

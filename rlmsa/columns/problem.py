@@ -17,12 +17,14 @@ from rlmsa.columns.charging import (
     plug_prices,
     plugs_taken,
 )
-from rlmsa.columns.labels import Labels, join_halves, label_trips, trace
+from rlmsa.columns.halves import join_halves, trace
+from rlmsa.columns.label_grid import Labels
+from rlmsa.columns.labels import label_trips
 from rlmsa.columns.predecessors import predecessors_among
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.offline.batteries import Batteries, battery_arrays, reversed_in_time
+from rlmsa.sim.charging import Batteries, battery_arrays, reversed_in_time
 from rlmsa.sim.state import NEVER, NONE
 
 # The cells of charge that labels are kept in.

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from rlmsa.columns.charging import ANY_PLUGS, NO_BLOCKS, Blocks
-from rlmsa.columns.labels import join_halves
+from rlmsa.columns.halves import join_halves
 from rlmsa.columns.problem import WIDTH, ElectricDay, Problem, marks, not_among
 from rlmsa.compiling.kernels import kernel
 from rlmsa.flows.pieces import as_pieces

@@ -22,6 +22,7 @@ from numba.core import caching, serialize, sigutils
 from numba.core.extending import _Intrinsic
 from numba.extending import is_jitted
 
+from rlmsa.compiling import calls
 from rlmsa.compiling.cache_folder import cache_folder
 from rlmsa.formats.atomic import write_bytes
 from rlmsa.problem.clock import DAY
@@ -73,6 +74,7 @@ class _Cache(caching.NullCache):
         arguments, _ = sigutils.normalize_signature(signature)
         facts = (
             (sys.version, numba.__version__, np.__version__, codegen.magic_tuple()),
+            Path(calls.__file__).read_bytes(),
             (numba.config.BOUNDSCHECK, int(numba.config.OPT)),
             [*map(_describe_type, arguments)],
             [*_sources(self._dispatcher, set())],

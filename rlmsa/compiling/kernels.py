@@ -7,24 +7,27 @@ import numpy as np
 from numba import njit
 
 from rlmsa.compiling.cache import use_cache
+from rlmsa.compiling.calls import with_plain_arguments
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Numba reads a record's fields as attributes, which no type describes.
 Records = Any
 
-# Numba compiles a kernel anew for each mix of integer types, and for each constant, so callers
-# settle on these.
+# A tuple's type is that of its fields, so whoever makes one settles on this for whole numbers.
 as_int64: Any = np.int64
-as_bool: Any = np.bool_
 
 
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    return with_plain_arguments(njit(error_model="numpy", **options)(function))
+
+
 def kernel(function: F) -> F:
     """Compiles a function when it is first called, and keeps the result for later runs."""
-    return cast(F, use_cache(njit(error_model="numpy")(function)))
+    return cast(F, use_cache(_compiled(function)))
 
 
 def inlined(function: F) -> F:
@@ -32,12 +35,18 @@ def inlined(function: F) -> F:
 
     It can therefore do without counting references, which would take longer than its work.
     """
-    return cast(F, njit(error_model="numpy", forceinline=True, **_INNER)(function))
+    return cast(F, _compiled(function, forceinline=True, **_INNER))
 
 
 def subroutine(function: F) -> F:
     """Like `inlined`, for a step that is too long to be compiled again wherever it is called."""
-    return cast(F, njit(error_model="numpy", **_INNER)(function))
+    return cast(F, _compiled(function, **_INNER))
+
+
+def spliced(function: F) -> F:
+    """A step that returns views of its arguments. It becomes a part of its caller, since only that
+    knows whether references are counted."""
+    return cast(F, njit(inline="always")(function))
 
 
 def record(integers: str, real: str = "", flags: str = "") -> np.dtype:
@@ -45,7 +54,7 @@ def record(integers: str, real: str = "", flags: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-def extended(base: np.dtype, integers: str, flags: str = "") -> np.dtype:
+def extended(base: np.dtype, integers: str, flags: str = "", real: str = "") -> np.dtype:
     """A record with the fields of `base`, and these after them."""
-    parts = base, record(integers, flags=flags)
+    parts = base, record(integers, real, flags)
     return np.dtype([(name, part[name]) for part in parts for name in part.names or ()], align=True)

@@ -9,8 +9,17 @@ import numpy as np
 from rlmsa.checker.check import certify
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, kernel
-from rlmsa.dispatch.electric_plan import WHOLE_DAYS, ElectricPlanDispatcher
-from rlmsa.dispatch.interface import GIVEN_UP, Deadhead, Dispatcher, GiveUp, Order, Run, Situation
+from rlmsa.dispatch.interface import (
+    Charge,
+    Deadhead,
+    Dispatcher,
+    GiveUp,
+    Order,
+    Run,
+    Situation,
+    Unplug,
+)
+from rlmsa.dispatch.refusals import refusal
 from rlmsa.formats.breakdowns import Breakdowns, breakdown_model
 from rlmsa.formats.delays import Delays, delay_model
 from rlmsa.problem.clock import clock
@@ -18,12 +27,15 @@ from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import InputError, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.driven import driven_schedule
-from rlmsa.sim.online.rules import advance, begin_days, deadhead, drop, run_trip
-from rlmsa.sim.online.state import Online, online_day_arrays, plan_arrays, start_day
+from rlmsa.sim.online.driven import driven_schedule, with_outcomes
+from rlmsa.sim.online.orders import deadhead, drop, log_has_room, plug_in, run_trip, unplug
+from rlmsa.sim.online.rules import advance, begin_days
+from rlmsa.sim.online.state import ORDER, Online, online_day_arrays, plan_arrays, start_day
 from rlmsa.sim.online.street import Street, new_street
-from rlmsa.sim.slots import DROP, MOVE, SEND
-from rlmsa.sim.state import NONE, stack
+from rlmsa.sim.slots import DROP, MOVE, PLUG, SEND, UNPLUG
+from rlmsa.sim.state import NEVER, NONE, stack
+
+_ACTIONS = {Run: SEND, Deadhead: MOVE, GiveUp: DROP, Charge: PLUG, Unplug: UNPLUG}
 
 
 class DrivenDay(NamedTuple):
@@ -59,8 +71,6 @@ class Day:
         self._street = new_street(
             [operation], [extra], [self._failures], reveal, (len(timetable), 0)
         )
-        if timetable.electric and self._failures:
-            raise InputError("breakdowns cannot yet be simulated with batteries. Leave them out.")
         self._online = one_copy(operation)
         if self._failures:
             begin_days(self._online, self._street)
@@ -84,7 +94,7 @@ class Day:
 
     def situation(self) -> Situation:
         buses, runs = self._buses, self._runs
-        return Situation(
+        situation = Situation(
             int(self._episode["now"]),
             runs["bus"].copy(),
             runs["departure"].copy(),
@@ -94,84 +104,73 @@ class Day:
             np.where(buses["running"], np.int32(NONE), buses["ready"] - (buses["ready"] == NONE)),
             (buses["moved"] | (buses["at_home"] & buses["used"])).astype(np.int32),
         )
+        return self._with_batteries(situation) if self.operation.timetable.electric else situation
+
+    def _with_batteries(self, situation: Situation) -> Situation:
+        buses, ready = self._buses, situation.bus_ready
+        kinds = self._online.plans.kinds[0, buses["subfleet"]]
+        full = np.where(kinds["kwh_per_km"] > 0, kinds["capacity"] + kinds["reserve"], 0)
+        arrival = np.where(buses["running"], ready, np.maximum(buses["arrival"], buses["repaired"]))
+        # A bus that is recalled is never quite free.
+        busy_until = np.where(buses["recalled"], situation.now + 1, -NEVER)
+        return situation._replace(
+            bus_ready=np.maximum(ready, busy_until),
+            bus_kwh=full - buses["spent"],
+            bus_plugged=buses["plugged"].astype(np.int32),
+            bus_arrival=np.maximum(arrival, busy_until),
+            bus_kwh_ahead=buses["kwh_ahead"].copy(),
+            bus_consumption=buses["consumption"].copy(),
+            point_plugs=self._online.state.points["plugs"][0].copy(),
+        )
 
     def step(self, orders: Iterable[Order]) -> None:
         """Carries out the orders in turn, then moves on to the next moment."""
-        if self.operation.timetable.electric:
-            raise InputError(WHOLE_DAYS)
         for order in orders:
-            if fault := self._fault(order):
+            if fault := refusal(self.operation.timetable, self._online, order):
                 raise InputError(f"at {clock(int(self._episode['now']))}, {order!r}: {fault}.")
-            action = {Run: SEND, Deadhead: MOVE, GiveUp: DROP}[type(order)]
-            _carry_out(self._online, action, int(order[0]), int(order[-1]))
+            if not _carry_out(self._online, _ACTIONS[type(order)], int(order[0]), int(order[-1])):
+                self._lengthen_log()
         _advance(self._online, self._street)
+
+    def _lengthen_log(self) -> None:
+        """Nothing limits how often a bus may be plugged in."""
+        state = self._online.state
+        longer = np.concatenate([state.orders, np.zeros_like(state.orders)], axis=1)
+        self._online = self._online._replace(state=state._replace(orders=longer.astype(ORDER)))
 
     def drive(self, dispatcher: Dispatcher) -> DrivenDay:
         """The whole day under one dispatcher, passed by the checker."""
-        seconds, driven = [], self.operation.driven(self._street.extra[0], self._failures)
-        if isinstance(dispatcher, ElectricPlanDispatcher):
+        seconds = []
+        while not self.over:
+            situation = self.situation()
             started = time.perf_counter()
-            schedule, lost = dispatcher.drive(self._street.extra[0])
-            driven = driven._replace(lost_to_charge=tuple(lost))
+            orders = dispatcher.decide(situation)
             seconds.append(time.perf_counter() - started)
-        else:
-            while not self.over:
-                situation = self.situation()
-                started = time.perf_counter()
-                orders = dispatcher.decide(situation)
-                seconds.append(time.perf_counter() - started)
-                self.step(orders)
-            schedule = self.schedule()
-        day = DrivenDay(schedule, driven, np.array(seconds))
+            self.step(orders)
+        driven = self.operation.driven(self._street.extra[0], self._failures)
+        driven = with_outcomes(driven, self.operation, self._online, 0)
+        day = DrivenDay(self.schedule(), driven, np.array(seconds))
         certify(day.schedule, day.driven)
         return day
 
     def schedule(self) -> Schedule:
         return driven_schedule(self.operation, self._online, 0, self._street.extra[0])
 
-    def _fault(self, order: Order) -> str | None:
-        timetable, now = self.operation.timetable, self._episode["now"]
-        if not isinstance(order, Order):
-            return "not an order"
-        if not isinstance(order, Deadhead):
-            if not 0 <= order.trip < len(timetable) or self._runs["bus"][order.trip] != NONE:
-                return "no such trip is still open"
-            if isinstance(order, GiveUp):
-                return None
-        if not 0 <= order.bus < len(self._buses):
-            return "there is no such bus"
-        bus = self._buses[order.bus]
-        if bus["running"] or bus["ready"] > now:
-            return "the bus is not free and rested, or has broken down"
-        if isinstance(order, Run):
-            if timetable.departure[order.trip] > now:
-                return "the trip is not due yet"
-            before = timetable.preceding[order.trip]
-            if before != NONE and self._runs["bus"][before] != GIVEN_UP:
-                return f"the trip is for the bus that runs trip {timetable.trip_ids[before]}"
-            if not self._online.days.fits[0, order.trip, bus["subfleet"]]:
-                return "the bus is of the wrong type, or would have no way home"
-            return None if timetable.origin[order.trip] == bus["point"] else "the bus is elsewhere"
-        if timetable.depots and order.point == bus["home"]:
-            return "the bus is at home" if bus["at_home"] else None
-        if bus["moved"]:
-            return "the bus has just deadheaded, and must run a trip first"
-        known = 0 <= order.point < len(timetable.points) and order.point != bus["point"]
-        allowed = known and timetable.deadhead_seconds[bus["point"], order.point] >= 0
-        if allowed and timetable.depots:
-            allowed = timetable.points[order.point] in timetable.control_points
-            allowed &= timetable.deadhead_seconds[order.point, bus["home"]] >= 0
-        return None if allowed else "that deadhead is not allowed"
-
 
 @kernel
-def _carry_out(online: Online, action: int, bus: int, target: int) -> None:
+def _carry_out(online: Online, action: int, bus: int, target: int) -> bool:
+    """Says whether the log has room for more."""
     if action == SEND:
         run_trip(online, 0, bus, target)
     elif action == MOVE:
         deadhead(online, 0, bus, target)
+    elif action == PLUG:
+        plug_in(online, 0, online.state.buses[0, bus])
+    elif action == UNPLUG:
+        unplug(online, 0, online.state.buses[0, bus])
     else:
         drop(online, 0, target)
+    return log_has_room(online, 0)
 
 
 @kernel

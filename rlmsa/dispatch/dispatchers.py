@@ -48,9 +48,9 @@ def dispatcher(
     if policy is not None or offline_policy is not None:
         raise InputError(f"the dispatcher {name} uses no policy. Choose policy or rl-msa.")
     if operation.timetable.electric:
-        from rlmsa.dispatch.electric_plan import ElectricPlanDispatcher
+        from rlmsa.dispatch.keep_duties import DutyDispatcher
 
-        return ElectricPlanDispatcher(operation)
+        return DutyDispatcher(operation)
     if name == "plan":
         from rlmsa.dispatch.keep_plan import PlanDispatcher
 

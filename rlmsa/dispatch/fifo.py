@@ -6,7 +6,8 @@ from rlmsa.dispatch.day import one_copy
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
 from rlmsa.sim.online.depot_runs import run_depot_runs
-from rlmsa.sim.online.rules import deadhead, first_in, next_waiting, run_trip
+from rlmsa.sim.online.orders import deadhead, run_trip
+from rlmsa.sim.online.rules import first_in, next_waiting
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NONE
 

@@ -12,7 +12,7 @@ WAITING, GIVEN_UP = -1, -2
 
 
 class Situation(NamedTuple):
-    """All that is known at one moment. The arrays hold whole numbers, one for each trip or bus.
+    """All that is known at one moment. The arrays have a number for each trip or bus.
 
     trip_bus: the bus that left on it, -1 if it has not left, or -2 if it was given up.
     trip_departure: when it left.
@@ -22,6 +22,16 @@ class Situation(NamedTuple):
     bus_ready: when it is free, rest or repair included; -1 while it is on a trip, and 2**30 if
         it is out for the day.
     bus_deadheaded: 1 if it has begun an empty run since its last trip.
+
+    The rest is None on a day without batteries.
+
+    bus_kwh: its charge, or 0 for a diesel.
+    bus_plugged: 1 if it is charging.
+    bus_arrival: when it can next move or plug in, which it may before it has rested; as
+        `bus_ready` while it is on a trip or out.
+    bus_kwh_ahead: what the rest of the run that it is on is planned to use.
+    bus_consumption: what it has used today over what was planned, or 0 until it has moved.
+    point_plugs: for each point, the plugs that work.
     """
 
     now: int
@@ -32,6 +42,12 @@ class Situation(NamedTuple):
     bus_trip: Array
     bus_ready: Array
     bus_deadheaded: Array
+    bus_kwh: Array | None = None
+    bus_plugged: Array | None = None
+    bus_arrival: Array | None = None
+    bus_kwh_ahead: Array | None = None
+    bus_consumption: Array | None = None
+    point_plugs: Array | None = None
 
 
 class Run(NamedTuple):
@@ -42,7 +58,7 @@ class Run(NamedTuple):
 
 
 class Deadhead(NamedTuple):
-    """This bus leaves now, empty, for this control point or for its own depot."""
+    """This bus leaves now, empty, for this control point, a charger or its own depot."""
 
     bus: int
     point: int
@@ -54,7 +70,19 @@ class GiveUp(NamedTuple):
     trip: int
 
 
-Order = Run | Deadhead | GiveUp
+class Charge(NamedTuple):
+    """This bus takes a free plug where it stands, until it is full, unplugged or sent off."""
+
+    bus: int
+
+
+class Unplug(NamedTuple):
+    """This bus gives up its plug."""
+
+    bus: int
+
+
+Order = Run | Deadhead | GiveUp | Charge | Unplug
 
 
 class Dispatcher(Protocol):

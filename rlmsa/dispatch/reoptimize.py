@@ -20,7 +20,8 @@ from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import FORBIDDEN, Array
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
-from rlmsa.sim.online.rules import deadhead, first_in, next_waiting, run_trip
+from rlmsa.sim.online.orders import deadhead, run_trip
+from rlmsa.sim.online.rules import first_in, next_waiting
 from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.state import NEVER, NONE
 

@@ -79,8 +79,6 @@ def simulate_days(
 def _warm_up(operation: Operation, dispatcher: Dispatcher) -> None:
     """Loads the compiled code, so that its loading is not counted as time to decide."""
     day = Day(operation, "severe")
-    if operation.timetable.electric:
-        day.drive(dispatcher)
     for _ in range(_WARM_UP_MOMENTS):
-        if not (day.over or operation.timetable.electric):
+        if not day.over:
             day.step(dispatcher.decide(day.situation()))

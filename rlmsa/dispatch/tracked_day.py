@@ -3,37 +3,55 @@
 import numpy as np
 
 from rlmsa.compiling.kernels import kernel
-from rlmsa.dispatch.interface import Deadhead, GiveUp, Order, Run, Situation
+from rlmsa.dispatch.interface import Charge, Deadhead, GiveUp, Order, Run, Situation, Unplug
 from rlmsa.problem.errors import InputError
+from rlmsa.problem.timetable import Array
+from rlmsa.sim.charging import seconds_to_fill
+from rlmsa.sim.online.charge_checks import kind_of, place_of
 from rlmsa.sim.online.rules import open_moment
 from rlmsa.sim.online.state import Online
-from rlmsa.sim.slots import MOVE, SEND
+from rlmsa.sim.slots import MOVE, PLUG, SEND, UNPLUG
 from rlmsa.sim.state import NONE
 
 
 class TrackedDay:
     def __init__(self, online: Online) -> None:
         self.online = online
-        self._sizes = [online.state.runs.shape[1]] * 3 + [online.state.buses.shape[1]] * 4
+        trips, buses = online.state.runs.shape[1], online.state.buses.shape[1]
+        self._sizes = [trips] * 3 + [buses] * 4
+        self._battery_sizes = [buses] * 5 + [online.state.points.shape[1]]
+        self._has_batteries = bool(online.days.info["batteries"][0])
 
     def show(self, situation: Situation) -> None:
-        columns = [np.ascontiguousarray(column, np.int32) for column in situation[1:]]
+        columns = [np.ascontiguousarray(column, np.int32) for column in situation[1:8]]
         fits = [column.size for column in columns] == self._sizes
         if not (fits and _show(self.online, Situation(int(situation.now), *columns))):
             raise InputError("the situation does not fit this operation's trips, buses and points.")
+        if self._has_batteries:
+            columns = [np.asarray(column, float) for column in situation[8:]]
+            if [column.shape for column in columns] != [(size,) for size in self._battery_sizes]:
+                raise InputError(
+                    "this operation has batteries, so a situation needs "
+                    f"{', '.join(Situation._fields[8:])}."
+                )
+            _show_batteries(self.online, *columns)
 
     def orders(self) -> list[Order]:
         """The orders given since the situation was shown."""
         state = self.online.state
         count = state.episodes["orders"][0]
-        return [
-            Run(bus, target)
-            if action == SEND
-            else Deadhead(bus, target)
-            if action == MOVE
-            else GiveUp(target)
-            for action, bus, target, _ in (state.orders[0, :count].tolist() if count else ())
-        ]
+        logged = state.orders[0, :count].tolist() if count else ()
+        return [_order(action, bus, target) for action, bus, target, _ in logged]
+
+
+def _order(action: int, bus: int, target: int) -> Order:
+    if action == SEND:
+        return Run(bus, target)
+    if action == MOVE:
+        return Deadhead(bus, target)
+    if action == PLUG:
+        return Charge(bus)
+    return Unplug(bus) if action == UNPLUG else GiveUp(target)
 
 
 @kernel
@@ -68,3 +86,30 @@ def _show(online: Online, situation: Situation) -> bool:
                 bus.ready = bus.arrival + trip.ready - trip.arrival
     open_moment(online, 0)
     return True
+
+
+@kernel
+def _show_batteries(
+    online: Online,
+    kwh: Array,
+    plugged: Array,
+    arrival: Array,
+    kwh_ahead: Array,
+    consumption: Array,
+    plugs: Array,
+) -> None:
+    now, points = online.state.episodes[0].now, online.state.points[0]
+    for number, point in enumerate(points):
+        point.plugs, point.taken = plugs[number], 0
+    for number, bus in enumerate(online.state.buses[0]):
+        kind, place = kind_of(online, 0, bus), place_of(online, 0, bus, bus.point)
+        bus.spent = kind.capacity + kind.reserve - kwh[number] if kind.kwh_per_km else 0.0
+        bus.kwh_ahead = kwh_ahead[number]
+        bus.consumption = consumption[number]
+        bus.plugged = plugged[number] != 0 and place.high > 0
+        bus.repaired = arrival[number]
+        if not bus.running:
+            bus.arrival = arrival[number]
+        if bus.plugged:
+            bus.since, bus.full_at = now, now + seconds_to_fill(place, bus.spent)
+            points[bus.point].taken += 1

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.chains import Chain, chains_of, from_chains
+from rlmsa.problem.chains import Chain, chains_of
 from rlmsa.problem.edits import select
+from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array, Timetable
 

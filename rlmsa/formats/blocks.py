@@ -10,10 +10,11 @@ from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.tables.cells import Verbatim, as_clock, as_text
 from rlmsa.formats.tables.table import Row, read_table, write_table
 from rlmsa.formats.timetables.point_names import fold
-from rlmsa.problem.chains import legs_of, subfleet_chain
+from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import clock
 from rlmsa.problem.errors import unknown
 from rlmsa.problem.homes import choose_subfleets
+from rlmsa.problem.legs import legs_of
 from rlmsa.problem.rules import lines_named
 from rlmsa.problem.schedule import (
     CHARGE,

@@ -15,7 +15,8 @@ class Breakdown(NamedTuple):
 class Driven(NamedTuple):
     """What a driven day is checked against: real running times, and the buses that there were.
 
-    `lost_to_charge` only tells which of the uncovered trips a bus had too little charge for.
+    `lost_to_charge` only tells which of the uncovered trips a bus had too little charge for. The
+    buses that went `below_reserve` and those that ran `flat` are listed by name.
     """
 
     extra_seconds: Mapping[str, int]
@@ -23,3 +24,9 @@ class Driven(NamedTuple):
     fleet: Mapping[str, int] | None = None
     breakdowns: Sequence[Breakdown] = ()
     lost_to_charge: Sequence[str] = ()
+    below_reserve: Sequence[str] = ()
+    flat: Sequence[str] = ()
+
+    def is_towed(self, bus: str) -> bool:
+        """Whether the bus may have ended its day on a tow, which uses no charge."""
+        return bus in self.flat or any(one.bus == bus for one in self.breakdowns)

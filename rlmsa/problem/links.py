@@ -1,4 +1,7 @@
-"""How a bus gets from one trip to its next: it stays out, or it goes home to its depot."""
+"""How a bus gets from one trip to its next: it stays out, or it goes home to its depot.
+
+This is the rule over arrays, for the flows. `sim/links.py` has it compiled.
+"""
 
 from typing import NamedTuple
 
@@ -19,11 +22,20 @@ class Links(NamedTuple):
     layover: Array
 
 
+def in_time(spare: Array, seconds: Array) -> Array:
+    """Whether a run is allowed, and fits in what a rest leaves between two trips."""
+    return (seconds >= 0) & (seconds <= spare)
+
+
+def spare_seconds(timetable: Timetable, before: Array, after: Array) -> Array:
+    return timetable.departure[after] - timetable.arrival[before] - timetable.rest_seconds[before]
+
+
 def staying_out(timetable: Timetable, before: Array, after: Array) -> Links:
     seconds = timetable.deadhead_seconds[timetable.destination[before], timetable.origin[after]]
-    layover = timetable.departure[after] - timetable.arrival[before] - seconds
-    rest = timetable.rest_seconds[before]
-    possible = (seconds >= 0) & (layover >= rest)
+    spare, rest = spare_seconds(timetable, before, after), timetable.rest_seconds[before]
+    layover = spare + rest - seconds
+    possible = in_time(spare, seconds)
     if timetable.max_layover_seconds is not None:
         possible &= layover <= np.maximum(rest, timetable.max_layover_seconds)
     return Links(possible, np.zeros_like(possible), seconds, layover)
@@ -37,7 +49,7 @@ def cheapest_links(timetable: Timetable, before: Array, after: Array, home: Arra
     pull_in = timetable.deadhead_seconds[timetable.destination[before], home]
     pull_out = timetable.deadhead_seconds[home, timetable.origin[after]]
     seconds, costs = pull_in + pull_out, timetable.costs
-    slack = timetable.departure[after] - timetable.arrival[before] - timetable.rest_seconds[before]
+    slack = spare_seconds(timetable, before, after)
     better = seconds < out.seconds
     if costs.layover_minute:
         dearer = (
@@ -47,7 +59,7 @@ def cheapest_links(timetable: Timetable, before: Array, after: Array, home: Arra
             late = [risk.passed_on(before, slack - way) for way in (seconds, out.seconds)]
             dearer = dearer + risk.late_minute * (late[0] - late[1])
         better = np.where(abs(dearer) < TIE, better, dearer < 0)
-    by_depot = (pull_in >= 0) & (pull_out >= 0) & (seconds <= slack) & (better | ~out.possible)
+    by_depot = (pull_in >= 0) & (pull_out >= 0) & in_time(slack, seconds) & (better | ~out.possible)
     return Links(
         out.possible | by_depot,
         by_depot,
@@ -60,7 +72,7 @@ def passed_on(timetable: Timetable, before: Array, after: Array, seconds: Array)
     """The seconds of lateness to expect from links with so much empty running, if known."""
     if timetable._risk is None:
         return np.zeros_like(seconds)
-    slack = timetable.departure[after] - timetable.ready[before] - seconds
+    slack = spare_seconds(timetable, before, after) - seconds
     return timetable._risk.passed_on(before, slack)
 
 

@@ -1,19 +1,28 @@
-"""What a report says of batteries: each bus's charge, each site's plugs and power, and what no
-battery can run."""
+"""What a report says of batteries: each bus's charge, and each site's plugs and power."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlmsa.checker.batteries import battery_of, charge_levels
+from rlmsa.checker.batteries import Level, battery_of, charge_levels
 from rlmsa.problem.clock import HOUR, short_clock
-from rlmsa.problem.errors import counted, some
-from rlmsa.problem.schedule import CHARGE, Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Charger
+from rlmsa.problem.schedule import CHARGE, Block, Leg, Schedule
+from rlmsa.problem.timetable import Array
 from rlmsa.report.page import Section, Table
 from rlmsa.report.plots import Line, through_the_day
 
 _MOST_PLOTTED = 12
+# At a time, so many more buses charge, and draw so many more kW.
+_Change = tuple[float, int, float]
+
+
+class _Bus(NamedTuple):
+    block: Block
+    battery_kwh: float
+    levels: list[Level]
 
 
 class Site(NamedTuple):
@@ -35,172 +44,142 @@ class Lowest(NamedTuple):
     time: int
 
 
-def lowest_charge(schedule: Schedule) -> Lowest | None:
-    """As a share of the bus's own battery."""
-    return min(
-        (
-            Lowest(100 * level.kwh / (kind.battery_kwh or 1), level.kwh, block.bus, leg.arrival)
+class BatteryUse:
+    """A schedule's charge levels, which are worked out once for all that is said of them."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._timetable = schedule.timetable
+        self._buses = [
+            _Bus(block, kind.battery_kwh or 1, charge_levels(schedule, block))
             for block in schedule.blocks
             if (kind := battery_of(schedule, block.bus))
-            for leg, level in zip(block.legs, charge_levels(schedule, block), strict=True)
-        ),
-        default=None,
-    )
-
-
-def sites(schedule: Schedule) -> list[Site]:
-    changes: dict[str, list[tuple[float, int, float]]] = {
-        one.place: [] for one in schedule.timetable.chargers
-    }
-    for block in schedule.blocks:
-        for leg, level in zip(block.legs, charge_levels(schedule, block), strict=False):
-            if leg.kind == CHARGE:
-                changes[leg.origin] += [(leg.departure, 1, 0), (leg.arrival, -1, 0)]
-                time = float(leg.departure)
-                for seconds, kw in level.phases:
-                    changes[leg.origin] += [
-                        (time, 0, kw),
-                        (time := min(time + seconds, leg.arrival), 0, -kw),
-                    ]
-    found = []
-    for charger in schedule.timetable.chargers:
-        at, buses, kw = np.array(changes[charger.place]).reshape(-1, 3).T
-        times, when = np.unique(at, return_inverse=True)
-        charging, power = (
-            np.bincount(when, one, len(times)).cumsum().round(6) for one in (buses, kw)
-        )
-        kwh = float(np.diff(times) @ power[:-1]) / HOUR
-        found.append(
-            Site(charger.place, charger.plugs, int((buses > 0).sum()), kwh, times, charging, power)
-        )
-    return found
-
-
-def battery_summary(schedule: Schedule) -> dict[str, Any]:
-    lowest = lowest_charge(schedule)
-    return {
-        "lowest_kwh": lowest and round(lowest.kwh, 3) + 0,
-        "lowest_percent": lowest and round(lowest.percent, 2) + 0,
-        "chargers": [
-            {
-                "place": site.place,
-                "plugs": site.plugs,
-                "most_plugs_used": int(site.charging.max(initial=0)),
-                "peak_kw": float(site.kw.max(initial=0)),
-                "stops": site.stops,
-                "kwh": round(site.kwh, 1),
-            }
-            for site in sites(schedule)
-        ],
-    }
-
-
-def site_table(schedule: Schedule) -> Table:
-    rows = [
-        (
-            one["place"],
-            "any" if one["plugs"] is None else str(one["plugs"]),
-            *(f"{one[key]:,.0f}" for key in ("most_plugs_used", "peak_kw", "stops", "kwh")),
-        )
-        for one in battery_summary(schedule)["chargers"]
-    ]
-    caption = (
-        "Charging overnight is left out. Where plugs have no limit, buses charge for as long as "
-        "they stand, so fewer may do: give a number of plugs to find out."
-    )
-    return Table(("charger", "plugs", "most in use", "peak kW", "stops", "kWh"), rows, caption)
-
-
-def battery_sections(schedule: Schedule) -> list[Section]:
-    lines, lowest = [], lowest_charge(schedule)
-    if lowest is None:
-        return []
-    for block in schedule.blocks:
-        if kind := battery_of(schedule, block.bus):
-            full, points = kind.battery_kwh or 1, [(block.legs[0].departure, 100.0)]
-            for leg, level in zip(block.legs, charge_levels(schedule, block), strict=True):
-                percent = round(100 * level.kwh / full, 3)
-                points += [(leg.departure, points[-1][1]), (leg.arrival, percent)]
-            lines.append(Line(f"Bus {block.bus}", points))
-    span = min(line.points[0][0] for line in lines), max(line.points[-1][0] for line in lines)
-    kinds = (kind for kind in schedule.timetable.vehicles if kind.battery_kwh and kind.reserve_kwh)
-    reserves = {
-        f"reserve, {kind.name}": 100 * (kind.reserve_kwh or 0) / (kind.battery_kwh or 1)
-        for kind in kinds
-    }
-    caption = (
-        f"A line for each bus; point at one for its name. "
-        f"The lowest charge is {lowest.kwh:z,.1f} kWh "
-        f"({lowest.percent:z.0f}%), of bus {lowest.bus} at {short_clock(lowest.time)}."
-    )
-    charge = through_the_day(lines, span, "% of the battery", reserves, 1200, 260)
-    sections = [Section("charge", "Each bus's charge", Table((), (), caption), days=[charge])]
-    if used := sorted(sites(schedule), key=lambda site: -site.kwh):
-        plots = [
-            through_the_day(
-                [Line(site.place, _steps(site.times, values, span))],
-                span,
-                f"{site.place}: {what}",
-                marks,
-                600,
-                90,
-            )
-            for site in used[:_MOST_PLOTTED]
-            if site.stops
-            for values, what, marks in (
-                (site.charging, "plugs in use", {"plugs": site.plugs} if site.plugs else {}),
-                (site.kw, "kW", {}),
-            )
         ]
-        sections.append(Section("chargers", "Plugs and power", site_table(schedule), days=plots))
-    return sections
+
+    @cached_property
+    def lowest(self) -> Lowest | None:
+        """As a share of the bus's own battery."""
+        return min(
+            (
+                Lowest(100 * level.kwh / full, level.kwh, block.bus, leg.arrival)
+                for block, full, levels in self._buses
+                for leg, level in zip(block.legs, levels, strict=True)
+            ),
+            default=None,
+        )
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        changes: dict[str, list[_Change]] = {one.place: [] for one in self._timetable.chargers}
+        for block, _, levels in self._buses:
+            for leg, level in zip(block.legs, levels, strict=True):
+                if leg.kind == CHARGE:
+                    changes[leg.origin] += _changes(leg, level)
+        return [_site(charger, changes[charger.place]) for charger in self._timetable.chargers]
+
+    def summary(self) -> dict[str, Any]:
+        lowest = self.lowest
+        return {
+            "lowest_kwh": lowest and round(lowest.kwh, 3) + 0,
+            "lowest_percent": lowest and round(lowest.percent, 2) + 0,
+            "chargers": [
+                {
+                    "place": site.place,
+                    "plugs": site.plugs,
+                    "most_plugs_used": int(site.charging.max(initial=0)),
+                    "peak_kw": float(site.kw.max(initial=0)),
+                    "stops": site.stops,
+                    "kwh": round(site.kwh, 1),
+                }
+                for site in self.sites
+            ],
+        }
+
+    def site_table(self) -> Table:
+        rows = [
+            (
+                one["place"],
+                "any" if one["plugs"] is None else str(one["plugs"]),
+                *(f"{one[key]:,.0f}" for key in ("most_plugs_used", "peak_kw", "stops", "kwh")),
+            )
+            for one in self.summary()["chargers"]
+        ]
+        caption = (
+            "Charging overnight is left out. Where plugs have no limit, buses charge for as long "
+            "as they stand, so fewer may do: give a number of plugs to find out."
+        )
+        return Table(("charger", "plugs", "most in use", "peak kW", "stops", "kWh"), rows, caption)
+
+    def sections(self) -> list[Section]:
+        if self.lowest is None:
+            return []
+        sections = [self._charge_section(self.lowest)]
+        if self.sites:
+            plots = [plot for site in self.plotted_sites for plot in _site_plots(site, self.span)]
+            sections.append(Section("chargers", "Plugs and power", self.site_table(), days=plots))
+        return sections
+
+    @property
+    def plotted_sites(self) -> list[Site]:
+        busiest = sorted(self.sites, key=lambda site: -site.kwh)[:_MOST_PLOTTED]
+        return [site for site in busiest if site.stops]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        legs = [bus.block.legs for bus in self._buses]
+        return min(own[0].departure for own in legs), max(own[-1].arrival for own in legs)
+
+    def _charge_section(self, lowest: Lowest) -> Section:
+        reserves = {
+            f"reserve, {kind.name}": 100 * kind.reserve_kwh / kind.battery_kwh
+            for kind in self._timetable.vehicles
+            if kind.battery_kwh and kind.reserve_kwh
+        }
+        caption = (
+            f"A line for each bus; point at one for its name. "
+            f"The lowest charge is {lowest.kwh:z,.1f} kWh "
+            f"({lowest.percent:z.0f}%), of bus {lowest.bus} at {short_clock(lowest.time)}."
+        )
+        lines = [*map(_charge_line, self._buses)]
+        charge = through_the_day(lines, self.span, "% of the battery", reserves, 1200, 260)
+        return Section("charge", "Each bus's charge", Table((), (), caption), days=[charge])
+
+
+def _changes(leg: Leg, level: Level) -> Iterator[_Change]:
+    yield leg.departure, 1, 0
+    yield leg.arrival, -1, 0
+    time = float(leg.departure)
+    for seconds, kw in level.phases:
+        yield time, 0, kw
+        time = min(time + seconds, leg.arrival)
+        yield time, 0, -kw
+
+
+def _site(charger: Charger, changes: list[_Change]) -> Site:
+    at, buses, kw = np.array(changes).reshape(-1, 3).T
+    times, when = np.unique(at, return_inverse=True)
+    charging = np.bincount(when, buses, len(times)).cumsum().round(6)
+    power = np.bincount(when, kw, len(times)).cumsum().round(6)
+    kwh = float(np.diff(times) @ power[:-1]) / HOUR
+    return Site(charger.place, charger.plugs, int((buses > 0).sum()), kwh, times, charging, power)
+
+
+def _charge_line(bus: _Bus) -> Line:
+    points = [(bus.block.legs[0].departure, 100.0)]
+    for leg, level in zip(bus.block.legs, bus.levels, strict=True):
+        percent = round(100 * level.kwh / bus.battery_kwh, 3)
+        points += [(leg.departure, points[-1][1]), (leg.arrival, percent)]
+    return Line(f"Bus {bus.block.bus}", points)
+
+
+def _site_plots(site: Site, span: tuple[float, float]) -> Iterator[dict[str, Any]]:
+    for values, what, marks in (
+        (site.charging, "plugs in use", {"plugs": site.plugs} if site.plugs else {}),
+        (site.kw, "kW", {}),
+    ):
+        line = Line(site.place, _steps(site.times, values, span))
+        yield through_the_day([line], span, f"{site.place}: {what}", marks, 600, 90)
 
 
 def _steps(times: Array, values: Array, span: tuple[float, float]) -> list[tuple[float, float]]:
     edges, levels = np.repeat([span[0], *times, span[1]], 2)[1:-1], np.repeat([0, *values], 2)
     return [*zip(edges.tolist(), levels.tolist(), strict=True)]
-
-
-def lacking_kwh(timetable: Timetable) -> dict[str, float]:
-    """For each trip that is too long for every type that may run it, the least that one lacks,
-    from the nearest depot or charger and on to the nearest."""
-    assert timetable.km is not None and timetable.deadhead_km is not None
-    subfleets, index = timetable.subfleets, timetable.point_index
-    km = np.where(timetable.deadhead_seconds < 0, np.inf, timetable.deadhead_km)
-    kinds, lacks = {kind.name: kind for kind in timetable.vehicles}, np.full(len(timetable), np.inf)
-    for home, name, allowed in zip(subfleets.home, subfleets.types, subfleets.allowed, strict=True):
-        places, length = (
-            [home, *(index[one.place] for one in timetable.chargers if one.plugs != 0)],
-            timetable.km,
-        )
-        if timetable.depots:
-            length = (
-                length
-                + km[places].min(axis=0)[timetable.origin]
-                + km[:, places].min(axis=1)[timetable.destination]
-            )
-        kind = kinds[name]
-        own = length * (kind.kwh_per_km or 0) - kind.usable_kwh if kind.battery_kwh else -1
-        lacks = np.minimum(lacks, np.where(allowed, own, np.inf))
-    return {
-        timetable.trip_ids[at]: float(lacks[at])
-        for at in np.flatnonzero((lacks > 0) & (lacks < np.inf))
-    }
-
-
-def range_notes(schedule: Schedule, diesel: Schedule) -> list[str]:
-    more, notes = schedule.buses - diesel.buses, []
-    if lacking := lacking_kwh(schedule.timetable):
-        named = some((f"{trip} lacks {kwh:,.1f} kWh" for trip, kwh in lacking.items()), 10)
-        notes.append(
-            f"No battery can run {counted(len(lacking), 'trip')}, with the way from and to the "
-            f"nearest depot or charger: {named}. Give a larger battery, or a charger nearer."
-        )
-    minutes = schedule.deadhead_minutes - diesel.deadhead_minutes
-    fewer = schedule.uncovered - diesel.uncovered
-    unequal = f" But it leaves out {counted(fewer, 'trip')} that the other runs." * (fewer > 0)
-    return [
-        *notes,
-        f"With batteries the day takes {counted(schedule.buses, 'bus')}, and without range limits "
-        f"{diesel.buses:,}: that is {more:+,} and {minutes:+,.0f} deadhead minutes.{unequal}",
-    ]

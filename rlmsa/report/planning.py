@@ -20,15 +20,10 @@ from rlmsa.problem.costs import Figures
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
-from rlmsa.report.batteries import (
-    battery_sections,
-    battery_summary,
-    lacking_kwh,
-    range_notes,
-    site_table,
-)
+from rlmsa.report.batteries import BatteryUse
 from rlmsa.report.fleet import fleet_notes, fleet_use, shortage_notes
 from rlmsa.report.page import Table, use_tables, write_page
+from rlmsa.report.ranges import lacking_kwh, range_notes
 from rlmsa.report.robustness import Robustness
 from rlmsa.solvers.agency import AgencyFigures
 
@@ -56,7 +51,7 @@ class Planning:
     def notes(self) -> list[str]:
         timetable = self.schedule.timetable
         notes = [
-            *(range_notes(self.schedule, self.diesel) if self.diesel else ()),
+            *(range_notes(self.schedule, self.diesel, self._lacking_kwh) if self.diesel else ()),
             *shortage_notes(self.schedule),
             *self.search_notes,
             *(self.robustness.notes() if self.robustness else ()),
@@ -91,13 +86,23 @@ class Planning:
         return notes + (self._new_feed.notes if self._new_feed else [])
 
     @cached_property
+    def _batteries(self) -> BatteryUse:
+        return BatteryUse(self.schedule)
+
+    @cached_property
+    def _lacking_kwh(self) -> dict[str, float]:
+        return lacking_kwh(self.schedule.timetable)
+
+    @cached_property
     def _new_feed(self) -> NewFeed | None:
         return NewFeed(self.feed, self.schedule) if self.feed else None
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         certify(self.schedule)
-        summary = base_summary(self.schedule, self.seconds) | best_summary(self.optimum)
+        summary = base_summary(self.schedule, self.seconds, self._batteries) | best_summary(
+            self.optimum
+        )
         summary |= {
             "method": self.method,
             "gap_percent": round(self._gap(self.schedule), 4),
@@ -110,7 +115,7 @@ class Planning:
         if self.diesel is not None:
             summary["without_range_limits"] = brief(certify(self.diesel))
             summary["lacking_kwh"] = {
-                trip: round(kwh, 3) for trip, kwh in lacking_kwh(self.schedule.timetable).items()
+                trip: round(kwh, 3) for trip, kwh in self._lacking_kwh.items()
             }
         if self.robustness is not None:
             summary["delay"] = self.robustness.summary()
@@ -169,7 +174,7 @@ class Planning:
         if self.robustness:
             tables["What more buses buy"] = self.robustness.curve_table()
         if self.schedule.timetable.chargers:
-            tables["Plugs and power"] = site_table(self.schedule)
+            tables["Plugs and power"] = self._batteries.site_table()
         return tables
 
     def write(self, folder: Path) -> None:
@@ -190,7 +195,7 @@ class Planning:
                 charts={f"Schedule ({self._name})": schedule},
                 sections=self.robustness.sections()
                 if self.robustness
-                else battery_sections(schedule),
+                else self._batteries.sections(),
                 notes=self.notes(),
             )
             if self._new_feed is not None:
@@ -221,11 +226,11 @@ def result_folder(folder: Path, schedule: Schedule, summary: dict[str, Any]) -> 
         yield draft
 
 
-def base_summary(schedule: Schedule, seconds: float) -> dict[str, Any]:
+def base_summary(schedule: Schedule, seconds: float, batteries: BatteryUse) -> dict[str, Any]:
     measures = {name: round(value, 4) for name, value in vars(schedule.figures).items()}
     summary = {"format_version": SUMMARY_VERSION, **measures, "seconds": round(seconds, 3)}
     if schedule.timetable.electric:
-        summary |= battery_summary(schedule)
+        summary |= batteries.summary()
     if use := fleet_use(schedule):
         return summary | {"fleet": [row._asdict() for row in use]}
     return summary

@@ -9,7 +9,6 @@ import numpy as np
 from rlmsa.problem.clock import MINUTE, short_clock
 from rlmsa.problem.errors import counted
 from rlmsa.problem.history import History
-from rlmsa.problem.risk import Risk
 from rlmsa.report.page import Section, Table
 from rlmsa.report.plots import labelled_curve
 from rlmsa.solvers.robust import Planned, block_links
@@ -23,7 +22,6 @@ class Robustness:
 
     chosen: Planned
     curve: Sequence[Planned]
-    risk: Risk
     source: str
     history: History | None
 
@@ -142,7 +140,8 @@ class Robustness:
         schedule = self.chosen.schedule
         trips, links = schedule.timetable.trips, block_links(schedule)
         chance, late = (
-            of(links.before, links.slack) for of in (self.risk.breaks, self.risk.passed_on)
+            of(links.before, links.slack)
+            for of in (self.chosen.risk.breaks, self.chosen.risk.passed_on)
         )
         return [
             {

@@ -21,7 +21,7 @@ from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import TRIP, Schedule
 from rlmsa.problem.timetable import Array
-from rlmsa.report.batteries import battery_sections, lowest_charge
+from rlmsa.report.batteries import BatteryUse
 from rlmsa.report.page import Answer, Heat, Table, use_tables, write_page
 from rlmsa.report.planning import (
     base_summary,
@@ -99,7 +99,7 @@ class SimulationReport:
     @cached_property
     def summary(self) -> dict[str, Any]:
         name, days = self._shown()
-        summary = base_summary(days[0].schedule, days[0].decision_seconds.sum())
+        summary = base_summary(days[0].schedule, days[0].decision_seconds.sum(), self._batteries[0])
         hindsight = self.simulation.hindsight_buses
         return summary | {
             "dispatcher": name,
@@ -113,7 +113,7 @@ class SimulationReport:
             "dispatchers": {
                 name: _over_days(own, self._cheapest) for name, own in self.simulation.days.items()
             },
-            **self._charge_summary(),
+            **self._charge_summary,
             **feed_summary(self.feed),
             "assumptions": self.notes(),
         }
@@ -200,7 +200,7 @@ class SimulationReport:
                 charts={"Plan": plan, f"Driven ({name}{which})": schedule},
                 notes=self.notes()[1:],
                 heat=self._heat(name, days),
-                sections=battery_sections(schedule),
+                sections=self._batteries[0].sections(),
             )
 
     @cached_property
@@ -212,9 +212,14 @@ class SimulationReport:
     def _cheapest(self) -> list[DrivenDay]:
         return self.simulation.days[self._ranked[0]]
 
+    @cached_property
+    def _batteries(self) -> list[BatteryUse]:
+        return [BatteryUse(day.schedule) for day in self._shown()[1]]
+
+    @cached_property
     def _charge_summary(self) -> dict[str, Any]:
         days = self._shown()[1]
-        if not (lowest := [one for day in days if (one := lowest_charge(day.schedule))]):
+        if not (lowest := [use.lowest for use in self._batteries if use.lowest]):
             return {}
         return {
             "lost_to_charge": list(days[0].driven.lost_to_charge),
@@ -223,7 +228,7 @@ class SimulationReport:
         }
 
     def _charge_notes(self) -> list[str]:
-        if not (summary := self._charge_summary()):
+        if not (summary := self._charge_summary):
             return []
         lost = with_interval([len(day.driven.lost_to_charge) for day in self._shown()[1]])
         return [

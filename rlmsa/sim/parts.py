@@ -25,7 +25,8 @@ class Layout(NamedTuple):
 class Screening(ABC, Generic[S]):
     """Chooses the candidates for the next decision."""
 
-    knows_batteries = False
+    # Released, and so kept. Nothing reads it: the simulator keeps any screening within the charge.
+    knows_batteries = True
 
     @abstractmethod
     def slots(self, timetables: Sequence[Timetable]) -> int:

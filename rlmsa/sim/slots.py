@@ -4,10 +4,13 @@ from rlmsa.compiling.kernels import Records, extended, inlined, record
 from rlmsa.sim.state import NONE
 
 # What choosing a slot does. Offline there is only SEND, which includes any deadhead.
-SEND, MOVE, WAIT, DROP = range(4)
+SEND, MOVE, WAIT, DROP, PLUG, UNPLUG = range(6)
+
+# As a slot's site: whichever makes the cheapest way that the bus has the charge for.
+ANY_SITE = -2
 
 # `bus` is NONE for a new one of `subfleet`, from the pool at `point`. Slots go in order of rising
-# `priority`. On a day with batteries, the bus comes by `site`, or NONE.
+# `priority`. On a day with batteries, the bus comes by `site`, or straight if that is NONE.
 SLOT = extended(record("action bus point deadhead", "priority", "open used"), "subfleet site")
 
 
@@ -16,6 +19,7 @@ def clear(slots: Records) -> None:
     for slot in slots:
         slot.open = slot.used = False
         slot.bus = slot.point = NONE
+        slot.site = ANY_SITE
         slot.action, slot.deadhead, slot.priority = SEND, 0, 0.0
 
 
@@ -23,6 +27,7 @@ def clear(slots: Records) -> None:
 def fill(slot: Records, action: int, bus: int, point: int, deadhead: int, used: bool) -> None:
     slot.action, slot.bus, slot.point, slot.deadhead = action, bus, point, deadhead
     slot.open, slot.used = True, used
+    slot.site = ANY_SITE
 
 
 @inlined

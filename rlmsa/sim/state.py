@@ -23,7 +23,7 @@ NEVER = 2**30
 DAY = record(
     "trips points lines links subfleets max_layover",
     "bus deadhead uncovered late change layover",
-    "depots",
+    "depots batteries",
 )
 # `home` is the depot's point, or NONE. There may be `most` such buses, `most_of_depot` of all with
 # this home, and `most_of_type` of all of this type. Each costs `surcharge` beyond the day's bus.
@@ -37,8 +37,9 @@ EPISODE = record(
     "day trip now fleet buses deadhead uncovered late changes layover", "surcharge", "done"
 )
 # `point` is where the bus is or is going, `arrival` when it gets there, `trip` its latest, and
-# `home` where it began the day. While it is `running`, its arrival is not yet known.
-BUS = record("point arrival ready trip home subfleet", flags="used running")
+# `home` where it began the day. While it is `running`, its arrival is not yet known. It has
+# `spent` so many kWh since its battery was full.
+BUS = record("point arrival ready trip home subfleet", "spent", "used running")
 # `pool` is the unused buses standing here that have no row of `buses` yet.
 POINT = record("pool")
 
@@ -92,7 +93,7 @@ def day_arrays(timetable: Timetable) -> Days:
     rules = len(subfleets) * timetable.by_subfleet, NEVER if limit is None else limit
     further = costs.line_change, costs.layover_minute / MINUTE, bool(timetable.depots)
     return Days(
-        np.array((*counts, *rules, *weights, *further), DAY),
+        np.array((*counts, *rules, *weights, *further, timetable.electric), DAY),
         trips,
         timetable.deadhead_seconds.astype(np.int32),
         pools(timetable).astype(np.int32),

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.flows.pieces import as_pieces
-from rlmsa.problem.chains import from_chains, subfleet_chain
+from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.intervals import most_at_once
+from rlmsa.problem.legs import from_chains
 from rlmsa.problem.links import cheapest_links
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.exact import join_all

@@ -2,26 +2,26 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from rlmsa.flows.fleets_apart import parts_of, sharing_time
 from rlmsa.flows.pieces import Pieces, bound_pieces
 from rlmsa.flows.weights import Weights, objectives
-from rlmsa.problem.chains import Chain, from_chains
+from rlmsa.problem.chains import Chain
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.intervals import most_at_once
+from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.incumbent import Optimiser
 from rlmsa.solvers.single_flow import join_pieces
 
-if TYPE_CHECKING:
-    from rlmsa.solvers.subfleets.optimiser import SubfleetOptimiser
-
 TIME_LIMIT = 60.0
+_TINY_COST = 1e-9
 
 # Gets the share by which the best cost so far may be above the optimum.
 Progress = Callable[[float], None]
@@ -65,16 +65,14 @@ def search(
 ) -> tuple[Schedule, float, tuple[str, ...]]:
     """The best schedule that is found, the most by which it may miss the optimum, and notes."""
     parts = parts_of(timetable)
-    if timetable.electric:
-        found = _solve_with_batteries([part.timetable for part in parts], time_limit, progress)
-    else:
-        found = join_all([bound_pieces(part.timetable) for part in parts], time_limit, progress)
+    found = join_all([part.timetable for part in parts], time_limit, progress)
     chains = [c for part, own in zip(parts, found, strict=True) for c in part.in_whole(own.chains)]
     gap, notes = sum(own.gap for own in found), []
     if timetable.electric and not gap:
-        notes += ["With batteries, line changes are kept few, but not proved to be the fewest."] * (
-            not all(own.fewest_changes for own in found)
-        )
+        if not all(own.fewest_changes for own in found):
+            notes.append(
+                "With batteries, line changes are kept few, but not proved to be the fewest."
+            )
     elif gap or not all(own.fewest_changes for own in found):
         when = (
             "was interrupted"
@@ -89,60 +87,59 @@ def search(
     return from_chains(timetable, chains), gap, tuple(notes)
 
 
-def _solve_with_batteries(
-    problems: list[Timetable], time_limit: float, progress: Progress | None
-) -> list[Solved]:
-    # Only this method needs Numba.
-    from rlmsa.solvers.electric.optimiser import solve_electric, warm_up
-
-    require_number("the time limit", time_limit, 0)
-    warm_up()
-    deadlines, found = sharing_time(problems, time.perf_counter() + time_limit), list[Solved]()
-    for problem, until in zip(problems, deadlines, strict=True):
-        until = 0 if any(own.interrupted for own in found) else until
-        if problem.electric:
-            found.append(Solved(*solve_electric(problem, until, progress)))
-        else:
-            found += join_all(
-                [bound_pieces(problem)], max(until - time.perf_counter(), 0), progress
-            )
-    return found
-
-
 def join_all(
-    problems: list[Pieces], time_limit: float, progress: Progress | None = None
+    problems: Sequence[Timetable | Pieces], time_limit: float, progress: Progress | None = None
 ) -> list[Solved]:
-    """Solves separate problems, which share the time by their sizes."""
+    """Solves separate problems, which share the time by their sizes. An interrupt ends them all."""
     require_number("the time limit", time_limit, 0)
-    deadline, optimisers = time.perf_counter() + time_limit, dict[int, "SubfleetOptimiser"]()
+    if any(isinstance(one, Timetable) and one.electric for one in problems):
+        # Only this method needs Numba.
+        from rlmsa.solvers.electric.optimiser import warm_up
+
+        warm_up()
+    deadline, optimisers = time.perf_counter() + time_limit, dict[int, Optimiser]()
 
     def report() -> None:
         if progress is not None:
-            own = optimisers.values()
-            progress(sum(one.value for one in own) / max(sum(one.bound for one in own), 1) - 1)
+            bests = [one.best for one in optimisers.values()]
+            bound = sum(best.bound * best.unit for best in bests)
+            progress(sum(best.cost_gap() for best in bests) / max(bound, _TINY_COST))
 
-    for at, pieces in enumerate(problems):
-        if pieces.timetable.by_subfleet:
-            # HiGHS and SciPy take a while to load, and a single flow needs neither.
-            from rlmsa.solvers.subfleets.optimiser import SubfleetOptimiser
-
-            optimisers[at] = SubfleetOptimiser(pieces, report)
-    in_turn = sorted(optimisers.values(), key=lambda one: -len(one.plan.bus))[::-1]
-    deadlines, interrupted = sharing_time([one.pieces.timetable for one in in_turn], deadline), True
+    for at, problem in enumerate(problems):
+        if (problem if isinstance(problem, Timetable) else problem.timetable).by_subfleet:
+            optimisers[at] = _optimiser(problem, report)
+    in_turn = sorted(optimisers.values(), key=lambda one: -len(one.best.timetable))[::-1]
+    deadlines = sharing_time([one.best.timetable for one in in_turn], deadline)
+    interrupted = True
     with suppress(KeyboardInterrupt):
         for optimiser, until in zip(in_turn, deadlines, strict=True):
             optimiser.improve(until)
         interrupted = False
     found = []
-    for at, pieces in enumerate(problems):
-        if (one := optimisers.get(at)) is None:
-            found.append(Solved(pieces.unfold(join_pieces(pieces, objectives(pieces.timetable)))))
+    for at, problem in enumerate(problems):
+        if at in optimisers:
+            best, _, finish = optimisers[at]
+            finish()
+            found.append(Solved(best.chains(), best.cost_gap(), best.ties_broken, interrupted))
         else:
-            one.finish()
-            found.append(
-                Solved(one.plan.chains(pieces), one.cost_gap(), one.ties_broken, interrupted)
-            )
+            pieces = _pieces(problem)
+            found.append(Solved(pieces.unfold(join_pieces(pieces, objectives(pieces.timetable)))))
     return found
+
+
+def _pieces(problem: Timetable | Pieces) -> Pieces:
+    return bound_pieces(problem) if isinstance(problem, Timetable) else problem
+
+
+def _optimiser(problem: Timetable | Pieces, waiting: Callable[[], None]) -> Optimiser:
+    # HiGHS and SciPy take a while to load, and a single flow needs neither.
+    if isinstance(problem, Timetable) and problem.electric:
+        from rlmsa.solvers.electric.optimiser import electric_optimiser
+
+        return electric_optimiser(problem, waiting)
+    from rlmsa.solvers.subfleets.optimiser import subfleet_optimiser
+
+    return subfleet_optimiser(_pieces(problem), waiting)
 
 
 def fewest_buses(timetable: Timetable) -> int:

@@ -15,6 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.clock import HOUR, MINUTE
+from rlmsa.problem.links import in_time
 from rlmsa.problem.timetable import Array
 
 _LARGEST_SHARE, _MOST_CUTS, _FEWEST_CUTS = 0.3, 250, 6
@@ -44,13 +45,12 @@ class SourceCosts:
     def cost(self, source: Array, trip: Array) -> Array:
         timetable, start = self.timetable, self.place[source]
         end = timetable.origin[trip]
-        in_time = (
-            self.ready[source] + timetable.deadhead_seconds[start, end] <= timetable.departure[trip]
-        )
+        seconds = timetable.deadhead_seconds[start, end]
+        possible = in_time(timetable.departure[trip] - self.ready[source], seconds)
         change = self._change * (self._last_line[source] != self._pieces.first_line[trip])
         cost = self.deadhead_cost[start, end] + np.where(source >= self.trips, 1, change)
         uncovered = self.uncovered * self._pieces.sizes[trip]
-        return np.where(source == trip, uncovered, np.where(in_time, cost, np.inf))
+        return np.where(source == trip, uncovered, np.where(possible, cost, np.inf))
 
 
 @dataclass

@@ -32,14 +32,18 @@ class BlockLinks(NamedTuple):
 
 
 class Planned(NamedTuple):
-    """A schedule in which a late minute weighed `share` of its cost, and the minutes that it is
-    expected to pass on. At that weight, no schedule is cheaper by more than `gap`."""
+    """A schedule in which a late minute weighed `share` of its cost, under this `risk`. At that
+    weight, no schedule is cheaper by more than `gap`."""
 
     schedule: Schedule
-    late_minutes: float
+    risk: Risk
     share: float | None
     gap: float = 0.0
     notes: tuple[str, ...] = ()
+
+    @property
+    def late_minutes(self) -> float:
+        return expected_lateness(self.schedule, self.risk)
 
     @property
     def cost_with_lateness(self) -> float:
@@ -78,16 +82,13 @@ def plan_for_risk(
         schedule, notes = solve_and_tell(weighed, time_limit, progress)
         gap = schedule.cost - schedule.best_possible.cost
     schedule = replace(schedule, timetable=timetable)
-    return Planned(schedule, expected_lateness(schedule, risk), share, gap, notes)
+    return Planned(schedule, risk, share, gap, notes)
 
 
-def trade_off(
-    optimum: Schedule, risk: Risk, chosen: Planned, time_limit: float
-) -> Iterator[Planned]:
+def trade_off(optimum: Schedule, chosen: Planned, time_limit: float) -> Iterator[Planned]:
     """The optimum that ignores delay, and plans for ever dearer lateness, which share the time."""
-    yield Planned(
-        optimum, expected_lateness(optimum, risk), None, optimum.cost - optimum.best_possible.cost
-    )
+    risk = chosen.risk
+    yield Planned(optimum, risk, None, optimum.cost - optimum.best_possible.cost)
     shares = sorted({0.0, 1.0, *_CURVE})
     for share in shares:
         own = time_limit / (len(shares) - 1)

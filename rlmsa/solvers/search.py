@@ -18,15 +18,17 @@ from rlmsa.flows.link_costs import LinkCosts
 from rlmsa.flows.pieces import Pieces, bound_pieces, chains_from_sources
 from rlmsa.flows.pooled import ranked_weights
 from rlmsa.flows.weights import whole_weights
-from rlmsa.problem.chains import Chain, from_chains
+from rlmsa.problem.chains import Chain
 from rlmsa.problem.errors import require_number, require_whole
+from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import TRIP, Schedule
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.solvers import relinking
+from rlmsa.solvers.cuts import CUTS, Cut
 from rlmsa.solvers.electric.exchanges import exchange as exchange_charged
 from rlmsa.solvers.greedy import solve_greedy
 from rlmsa.solvers.relinking import Solution, SourceCosts
-from rlmsa.solvers.subfleets.exchanges import CUTS, Cut, exchange
+from rlmsa.solvers.subfleets.exchanges import exchange
 from rlmsa.solvers.subfleets.plans import Plan, plan_from_schedule
 
 _PATIENCE = 1500

@@ -9,7 +9,8 @@ import rlmsa
 from rlmsa.agents.agent import as_agent
 from rlmsa.agents.following import driven_rewards, planned_rewards
 from rlmsa.dispatch.dispatchers import DISPATCHERS
-from rlmsa.problem.chains import Chain, from_chains
+from rlmsa.problem.chains import Chain
+from rlmsa.problem.legs import from_chains
 from tests.instances import at, random_timetable, same_problem, timetable, with_next_trips
 
 TRIPS = ["a 1 A B 06:00 06:30", "x 2 B A 06:40 06:50", "b 1 B A 07:00 07:30"]

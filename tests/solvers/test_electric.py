@@ -4,7 +4,7 @@ import pytest
 
 import rlmsa
 from rlmsa.api import METHODS
-from rlmsa.solvers.electric.optimiser import solve_electric
+from rlmsa.solvers.exact import join_all
 from tests.batteries import least_cost, random_electric_day, shuttle
 
 
@@ -58,7 +58,7 @@ def test_an_interrupted_search_returns_its_best_plan():
     def interrupt(gap):
         raise KeyboardInterrupt
 
-    chains, gap, _, interrupted = solve_electric(shuttle(), float("inf"), interrupt)
+    ((chains, gap, _, interrupted),) = join_all([shuttle()], 1000, interrupt)
     assert interrupted and gap > 0
     assert sorted(trip for chain in chains for trip in chain.trips) == [0, 1, 2, 3]
 

@@ -6,17 +6,17 @@ from rlmsa.agents.scales import squash
 from rlmsa.compiling.kernels import Records, kernel
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.batteries import Batteries
-from rlmsa.sim.offline.electric import Charging, ElectricSimulator, one_day, way_by
+from rlmsa.sim.charging import one_day
+from rlmsa.sim.offline.charging_stops import Charging, connection_of, way_by
+from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.parts import Features
-from rlmsa.sim.state import NONE
 
 # Costs are in buses, and the differences that matter are a few hundredths of one.
 _SCALE = 20
 
 
-class ElectricFeatures(Features[ElectricSimulator]):
+class ElectricFeatures(Features[OfflineSimulator]):
     """Each choice's price and its parts, the charge before and after, and what the bus gives up."""
 
     per_slot = 17
@@ -24,23 +24,15 @@ class ElectricFeatures(Features[ElectricSimulator]):
     def context(self, points: int) -> int:
         return 7
 
-    def observe(self, simulator: ElectricSimulator, context: Array, slots: Array) -> None:
+    def observe(self, simulator: OfflineSimulator, context: Array, slots: Array) -> None:
         outlooks, prices = outlooks_of(simulator), simulator.table(electric_prices)
-        _observe(
-            simulator.state,
-            simulator.batteries,
-            simulator.charging,
-            prices,
-            outlooks,
-            context,
-            slots,
-        )
+        assert simulator.charging is not None
+        _observe(simulator.state, simulator.charging, prices, outlooks, context, slots)
 
 
 @kernel
 def _observe(
     state: OfflineState,
-    batteries: Batteries,
     charging: Charging,
     prices: ChargePrices,
     outlooks: Records,
@@ -50,7 +42,11 @@ def _observe(
     for copy, episode in enumerate(state.episodes):
         if episode.done:
             continue
-        day, trip, unit = one_day(batteries, episode.day), episode.trip, prices.bus[episode.day]
+        day, trip, unit = (
+            one_day(charging.batteries, episode.day),
+            episode.trip,
+            prices.bus[episode.day],
+        )
         known, onward, out = (
             prices.trips[episode.day, trip],
             prices.onward[episode.day],
@@ -66,19 +62,19 @@ def _observe(
             if not slot.open:
                 continue
             out, capacity = slots[copy, place], day.kinds[slot.subfleet].capacity
-            before = state.buses[copy, slot.bus].trip + 0 if slot.used else NONE
-            had = charging.buses[copy, slot.bus].used * slot.used
-            way = way_by(day, charging.plugs[copy], slot.subfleet, before, trip, slot.site, had)
-            cost = onward_cost(onward, slot.subfleet, trip, way.used / capacity)
+            connection = connection_of(state, copy, slot.bus, slot.subfleet)
+            before, had = connection.before, connection.spent
+            way = way_by(day, charging.plugs[copy], connection, slot.site)
+            cost = onward_cost(onward, slot.subfleet, trip, way.spent / capacity)
             out[0] = squash(2 * _SCALE * (slot.priority - state.slots[copy, 0].priority))
             out[1], out[2] = squash(_SCALE * slot.priority), not slot.used
             out[3], out[4] = squash(_SCALE * way.cost / unit), squash(3 * way.seconds / HOUR)
-            out[5], out[6] = had / capacity, (way.used + day.kwh[slot.subfleet, trip]) / capacity
+            out[5], out[6] = had / capacity, (way.spent + day.kwh[slot.subfleet, trip]) / capacity
             out[7], out[8] = way.end > way.start, squash((way.end - way.start) / HOUR)
             out[9] = squash(_SCALE * (cost - onward[slot.subfleet, trip, 0]) / unit)
             out[10] = squash(
                 _SCALE
-                * (onward_cost(onward, slot.subfleet, trip, way.used / capacity + 0.1) - cost)
+                * (onward_cost(onward, slot.subfleet, trip, way.spent / capacity + 0.1) - cost)
                 / unit
             )
             out[11] = (

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.columns.charging import ANY_PLUGS
-from rlmsa.columns.labels import Labels, label_trips
+from rlmsa.columns.label_grid import Labels
+from rlmsa.columns.labels import label_trips
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.columns.smoothing import Smoothed, flow_prizes, runnable
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
@@ -27,7 +28,7 @@ _LINK = record("trip", "share")
 
 class ChargePrices(NamedTuple):
     """`onward[subfleet, trip, level]` is the least cost less prizes from a departure on, for a bus
-    that has used that share of its battery. `links[trip]` are the likeliest trips before it.
+    that has spent that share of its battery. `links[trip]` are the likeliest trips before it.
     `bus` is the cost of the cheapest one, of which `heavier` is there to put buses first."""
 
     bus: Array
@@ -89,14 +90,14 @@ def _by_level(tails: Labels, capacity: float) -> Array:
     onward = np.full((len(tails.first), _LEVELS + 1), np.inf)
     for trip, first in enumerate(tails.first):
         for tail in tails.all[first : tails.last[trip]]:
-            for level in range(int((1 - tail.used / capacity) * _LEVELS + 0.5) + 1):
+            for level in range(int((1 - tail.spent / capacity) * _LEVELS + 0.5) + 1):
                 onward[trip, level] = min(onward[trip, level], tail.cost)
     return onward
 
 
 @inlined
-def onward_cost(onward: Array, subfleet: int, trip: int, share_used: float) -> float:
-    return onward[subfleet, trip, min(int(share_used * _LEVELS + 0.5), _LEVELS)]
+def onward_cost(onward: Array, subfleet: int, trip: int, share_spent: float) -> float:
+    return onward[subfleet, trip, min(int(share_spent * _LEVELS + 0.5), _LEVELS)]
 
 
 @inlined

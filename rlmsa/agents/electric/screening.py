@@ -6,27 +6,19 @@ day, less the prizes that it wins, against the best that it could do otherwise.
 
 import numpy as np
 
+from rlmsa.agents.candidates import Candidate, candidate, offer_by
 from rlmsa.agents.electric.prices import ChargePrices, electric_prices, link_share, onward_cost
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import Records, as_int64, kernel, record, subroutine
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.batteries import Batteries
-from rlmsa.sim.offline.electric import (
-    Charging,
-    ElectricSimulator,
-    candidate,
-    offer_by,
-    one_day,
-    reserves,
-    send_charged,
-    way_by,
-)
-from rlmsa.sim.offline.rules import leave_uncovered
+from rlmsa.sim.charging import Batteries, one_day
+from rlmsa.sim.links import cheapest_way, connect, fullest_way
+from rlmsa.sim.offline.charging_stops import Charging, is_safe, way_by
+from rlmsa.sim.offline.rules import decide_if_forced
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
-from rlmsa.sim.offline.ways import at_will, cheapest_way
 from rlmsa.sim.slots import clear
 from rlmsa.sim.state import NONE, Days
 
@@ -45,10 +37,8 @@ _OUTLOOK = record("last until", "cost home")
 class ElectricScreening(TargetSet[OfflineSimulator]):
     """The cheapest choices, with each bus once as it is and once after a charge."""
 
-    knows_batteries = True
-
     def prepare(self, simulator: OfflineSimulator) -> None:
-        if not isinstance(simulator, ElectricSimulator):
+        if simulator.charging is None:
             raise InputError(
                 "the electric agent is for timetables with batteries. For others, use the "
                 "lookahead agent."
@@ -59,16 +49,9 @@ class ElectricScreening(TargetSet[OfflineSimulator]):
         return [self.outlooks]
 
     def screen(self, simulator: OfflineSimulator) -> None:
-        assert isinstance(simulator, ElectricSimulator)
-        tables = simulator.table(reserves).most_used, simulator.table(electric_prices)
-        _screen(
-            simulator.days,
-            simulator.state,
-            simulator.batteries,
-            simulator.charging,
-            *tables,
-            self.outlooks,
-        )
+        assert simulator.charging is not None
+        prices = simulator.table(electric_prices)
+        _screen(simulator.days, simulator.state, simulator.charging, prices, self.outlooks)
 
 
 def outlooks_of(simulator: OfflineSimulator) -> Records:
@@ -79,34 +62,24 @@ def outlooks_of(simulator: OfflineSimulator) -> Records:
 
 @kernel
 def _screen(
-    days: Days,
-    state: OfflineState,
-    batteries: Batteries,
-    charging: Charging,
-    most_used: Array,
-    prices: ChargePrices,
-    outlooks: Records,
+    days: Days, state: OfflineState, charging: Charging, prices: ChargePrices, outlooks: Records
 ) -> None:
     for copy, episode in enumerate(state.episodes):
-        day, slots = one_day(batteries, episode.day), state.slots[copy]
+        day, slots = one_day(charging.batteries, episode.day), state.slots[copy]
         while not episode.done:
             clear(slots)
             for number in range(episode.fleet):
                 bus, outlook = state.buses[copy, number], outlooks[copy, number]
                 if outlook.last != bus.trip or outlook.until <= episode.trip:
-                    _look_ahead(
-                        days, day, prices, episode, bus, charging.buses[copy, number].used, outlook
-                    )
+                    _look_ahead(days, day, prices, episode, bus, outlook)
             for number in range(-day.info[0].subfleets, episode.fleet):
-                _offer(state, day, charging, most_used[episode.day], prices, outlooks, copy, number)
+                one = candidate(state, day, copy, number)
+                if one.free:
+                    _offer(state, charging, prices, outlooks, copy, one)
             for slot in slots[1:]:
                 slot.open &= slot.priority <= slots[0].priority + _MARGIN
-            if not slots[0].open:
-                leave_uncovered(days, state, copy)
-            elif slots[1].open or episode.fleet == 0:
+            if not decide_if_forced(days, state, charging, copy):
                 break
-            else:
-                send_charged(days, state, day, charging, copy, as_int64(0))
 
 
 @subroutine
@@ -116,11 +89,12 @@ def _look_ahead(
     prices: ChargePrices,
     episode: Records,
     bus: Records,
-    used: float,
     outlook: Records,
 ) -> None:
     subfleet, trips, onward = as_int64(bus.subfleet), day.info[0].trips, prices.onward[episode.day]
-    outlook.cost = outlook.home = cheapest_way(day, subfleet, bus.trip, NONE, used)[1].cost
+    outlook.cost = outlook.home = cheapest_way(day, connect(subfleet, bus.trip, NONE, bus.spent))[
+        1
+    ].cost
     outlook.last, outlook.until, seen = bus.trip, trips, 0
     for trip in range(episode.trip + 1, trips):
         departure = day.trips[trip].departure
@@ -135,10 +109,10 @@ def _look_ahead(
             outlook.until = min(outlook.until, (episode.trip + trip + 1) // 2)
             break
         for site in range(NONE, day.info[0].sites):
-            way = at_will(day, subfleet, bus.trip, trip, site, used, True)
+            way = fullest_way(day, connect(subfleet, bus.trip, trip, bus.spent), site)
             if way.cost < np.inf:
                 cost = way.cost + onward_cost(
-                    onward, subfleet, trip, way.used / day.kinds[subfleet].capacity
+                    onward, subfleet, trip, way.spent / day.kinds[subfleet].capacity
                 )
                 if cost < outlook.cost:
                     outlook.cost, outlook.until = cost, trip
@@ -147,45 +121,33 @@ def _look_ahead(
 @subroutine
 def _offer(
     state: OfflineState,
-    day: Batteries,
     charging: Charging,
-    most_used: Array,
     prices: ChargePrices,
     outlooks: Records,
     copy: int,
-    number: int,
+    one: Candidate,
 ) -> None:
-    one = candidate(state, day, charging, copy, number)
-    if not one.free:
-        return
-    episode, subfleet, before, used = (
-        state.episodes[copy],
-        one.subfleet,
-        one.before,
-        one.bus != NONE,
-    )
-    kind, trip = day.kinds[subfleet], episode.trip
-    share = (
-        link_share(prices.links[episode.day], before, trip)
-        if used
-        else prices.trips[episode.day, trip].starts
-    )
-    base, unit = (
-        -outlooks[copy, number].cost if used else kind.cost + prices.heavier[episode.day],
-        prices.bus[episode.day],
-    )
-    if not used:
+    episode, connection = state.episodes[copy], one.connection
+    day = one_day(charging.batteries, episode.day)
+    subfleet, trip = connection.subfleet, episode.trip
+    kind, unit = day.kinds[subfleet], prices.bus[episode.day]
+    if one.bus != NONE:
+        share = link_share(prices.links[episode.day], connection.before, trip)
+        base = -outlooks[copy, one.bus].cost
+    else:
         known = prices.trips[episode.day, trip]
+        share = known.starts
+        base = kind.cost + prices.heavier[episode.day]
         base += unit * _EXTRA * min(max(episode.fleet + 0.5 - known.started - known.starts, 0), 4)
     for charges in range(2):
         best, cheapest, seconds = NONE, np.inf, 0.0
         for site in range(NONE, day.info[0].sites):
             if charges != (site != NONE and day.supply[subfleet, site].high > 0):
                 continue
-            way = way_by(day, charging.plugs[copy], subfleet, before, trip, site, one.used)
-            if way.cost < np.inf and way.used <= most_used[subfleet, trip]:
+            way = way_by(day, charging.plugs[copy], connection, site)
+            if is_safe(way, charging.most_spent[episode.day], connection):
                 cost = way.cost + onward_cost(
-                    prices.onward[episode.day], subfleet, trip, way.used / kind.capacity
+                    prices.onward[episode.day], subfleet, trip, way.spent / kind.capacity
                 )
                 if cost < cheapest:
                     best, cheapest, seconds = site, cost, way.seconds

@@ -16,6 +16,7 @@ from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.flows.pieces import Pieces
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.links import gap_of, staying_out
 from rlmsa.sim.state import NEVER, NONE
 
 _WAYS, _ROUNDS = 12, 100
@@ -93,9 +94,10 @@ def _free_links(
         for after in range(np.searchsorted(departure, ready[piece]), len(departure)):
             if count == _WAYS or departure[after] > ready[piece] + 2 * HOUR:
                 break
-            way = seconds[destination[piece], origin[after]]
-            layover = departure[after] - arrival[piece] - way
-            if after == own or way < 0 or ready[piece] + way > departure[after] or layover > limit:
+            rest = ready[piece] - arrival[piece]
+            gap = gap_of(destination[piece], origin[after], arrival[piece], departure[after], rest)
+            way, layover = staying_out(gap, seconds, limit)
+            if after == own or way == NONE:
                 continue
             cost = (
                 weights[0] * way

@@ -17,7 +17,7 @@ from rlmsa.flows.weights import Weights, whole_weights
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.links import staying_out
 from rlmsa.problem.timetable import Array, Timetable
-from rlmsa.sim.offline.links import link
+from rlmsa.sim.offline.reach import link
 from rlmsa.sim.state import NONE, Days
 
 # By trip: the `next` that the flow's bus stays out for, or NONE, and whether it is the `first`

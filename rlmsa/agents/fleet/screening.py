@@ -13,7 +13,8 @@ from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.links import new_bus, reach
+from rlmsa.sim.offline.charging_stops import Charging
+from rlmsa.sim.offline.reach import new_bus, reach
 from rlmsa.sim.offline.rules import decide_if_forced
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
@@ -23,6 +24,8 @@ from rlmsa.sim.state import DROPPED, NONE, Days, way_home
 # In buses: a choice that is this much dearer than the best is not offered, and of equal ones the
 # route's own bus comes first.
 _MARGIN, _LOYALTY = 0.08, 1e-4
+# The price of a new bus that the flow knows no way for, since it must come by a charger.
+_NO_ROUTE = 1e3
 
 
 class Intentions(NamedTuple):
@@ -62,7 +65,8 @@ class FleetScreening(TargetSet[OfflineSimulator]):
         )
 
     def screen(self, simulator: OfflineSimulator) -> None:
-        _screen(simulator.days, simulator.state, simulator.table(pooled_routes), self.intentions)
+        routes = simulator.table(pooled_routes)
+        _screen(simulator.days, simulator.state, simulator.charging, routes, self.intentions)
 
 
 def intentions_of(simulator: OfflineSimulator) -> Intentions:
@@ -72,7 +76,13 @@ def intentions_of(simulator: OfflineSimulator) -> Intentions:
 
 
 @kernel
-def _screen(days: Days, state: OfflineState, routes: RoutePrices, plan: Intentions) -> None:
+def _screen(
+    days: Days,
+    state: OfflineState,
+    charging: Charging | None,
+    routes: RoutePrices,
+    plan: Intentions,
+) -> None:
     rivals, prices = np.empty(days.subfleets.shape[1], np.int32), np.empty(days.subfleets.shape[1])
     for copy, episode in enumerate(state.episodes):
         while True:
@@ -81,8 +91,8 @@ def _screen(days: Days, state: OfflineState, routes: RoutePrices, plan: Intentio
             if episode.done:
                 break
             plan.asked[copy] = episode.trip
-            _list_candidates(days, state, routes, plan, copy, rivals, prices)
-            if not decide_if_forced(days, state, copy):
+            _list_candidates(days, state, charging, routes, plan, copy, rivals, prices)
+            if not decide_if_forced(days, state, charging, copy):
                 break
 
 
@@ -128,6 +138,7 @@ def _trade(state: OfflineState, routes: RoutePrices, plan: Intentions, copy: int
 def _list_candidates(
     days: Days,
     state: OfflineState,
+    charging: Charging | None,
     routes: RoutePrices,
     plan: Intentions,
     copy: int,
@@ -153,7 +164,7 @@ def _list_candidates(
             own = plan.trip_of_bus[copy, number]
             price += cost_of_route(days, routes, day, buses, meant, own)
             price -= cost_of_route(days, routes, day, buses, number, own)
-        if price < prices[bus.subfleet]:
+        if price < prices[bus.subfleet] and reach(days, state, charging, copy, number) != NONE:
             rivals[bus.subfleet], prices[bus.subfleet] = number, price
     clear(slots)
     released = cost_of_route(days, routes, day, buses, meant, NONE) - as_meant
@@ -161,17 +172,17 @@ def _list_candidates(
         number = rivals[subfleet]
         place = NONE if number == NONE else make_room(slots, prices[subfleet])
         if place != NONE:
-            seconds = reach(days, episode, buses[number])[0]
+            seconds = reach(days, state, charging, copy, number)
             fill(slots[place], SEND, number, buses[number].point, seconds, True)
             slots[place].subfleet = subfleet
-        seconds, point = new_bus(days, state, copy, subfleet)
+        seconds, point = new_bus(days, state, charging, copy, subfleet)
         price = (
             options[subfleet].new
             + options[subfleet].onward
             + STRAY * (subfleet != came_from)
             + 2 * _LOYALTY
         )
-        place = NONE if seconds == NONE else make_room(slots, price + released)
+        place = NONE if seconds == NONE else make_room(slots, min(price + released, _NO_ROUTE))
         if place != NONE:
             fill(slots[place], SEND, NONE, point, seconds, False)
             slots[place].subfleet = subfleet

@@ -6,7 +6,8 @@ from rlmsa.agents.lookahead.price_tables import PriceTables, price_tables, worth
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.links import new_bus, reach
+from rlmsa.sim.offline.charging_stops import Charging
+from rlmsa.sim.offline.reach import new_bus, reach
 from rlmsa.sim.offline.rules import decide_if_forced
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
@@ -25,19 +26,21 @@ class LookaheadScreening(TargetSet[OfflineSimulator]):
     """
 
     def screen(self, simulator: OfflineSimulator) -> None:
-        _screen(simulator.days, simulator.state, simulator.table(price_tables))
+        _screen(simulator.days, simulator.state, simulator.charging, simulator.table(price_tables))
 
 
 @kernel
-def _screen(days: Days, state: OfflineState, tables: PriceTables) -> None:
+def _screen(
+    days: Days, state: OfflineState, charging: Charging | None, tables: PriceTables
+) -> None:
     latest = np.empty(state.points.shape[1], np.int32)
     for copy, episode in enumerate(state.episodes):
         while not episode.done:
             if days.info[episode.day].subfleets:
-                _list_by_subfleet(days, state, tables, copy, latest)
+                _list_by_subfleet(days, state, charging, tables, copy, latest)
             else:
                 _list_candidates(days, state, tables, copy, latest)
-            if not decide_if_forced(days, state, copy):
+            if not decide_if_forced(days, state, charging, copy):
                 break
 
 
@@ -90,26 +93,33 @@ def _list_candidates(
 
 @inlined
 def _list_by_subfleet(
-    days: Days, state: OfflineState, tables: PriceTables, copy: int, latest: Array
+    days: Days,
+    state: OfflineState,
+    charging: Charging | None,
+    tables: PriceTables,
+    copy: int,
+    latest: Array,
 ) -> None:
-    """The prices know nothing of depots or types, but the candidates keep their rules."""
+    """The prices know nothing of depots, types or charge, but the candidates keep their rules."""
     episode, slots, buses = state.episodes[copy], state.slots[copy], state.buses[copy]
     day, bus_seconds = episode.day, tables.bus_seconds[episode.day]
     clear(slots)
     latest[:] = NONE
     for number in range(episode.fleet):
-        seconds, rival = reach(days, episode, buses[number])[0], latest[buses[number].point]
-        if seconds != NONE and (rival == NONE or seconds < reach(days, episode, buses[rival])[0]):
+        seconds, rival = reach(days, state, charging, copy, number), latest[buses[number].point]
+        if seconds != NONE and (
+            rival == NONE or seconds < reach(days, state, charging, copy, rival)
+        ):
             latest[buses[number].point] = number
     for point, number in enumerate(latest):
         if number != NONE:
-            seconds = reach(days, episode, buses[number])[0]
+            seconds = reach(days, state, charging, copy, number)
             cost = seconds / bus_seconds + worth(tables, day, buses[number], episode.trip)
             place = make_room(slots, cost)
             if place != NONE:
                 fill(slots[place], SEND, number, point, seconds, True)
     for subfleet in range(days.info[day].subfleets):
-        seconds, point = new_bus(days, state, copy, subfleet)
+        seconds, point = new_bus(days, state, charging, copy, subfleet)
         # It will have to go home too.
         place = NONE if seconds == NONE else make_room(slots, 1 + 2 * seconds / bus_seconds)
         if place != NONE:

@@ -31,7 +31,8 @@ from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
-from rlmsa.sim.online.rules import end_moment, first_in, is_free, may_run, next_waiting, run_trip
+from rlmsa.sim.online.orders import run_trip
+from rlmsa.sim.online.rules import end_moment, first_in, is_free, may_run, next_waiting
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.online.street import Street

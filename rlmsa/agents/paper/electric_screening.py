@@ -2,75 +2,60 @@
 
 import numpy as np
 
-from rlmsa.agents.paper.priority import CLASS, DEADHEAD
-from rlmsa.compiling.kernels import kernel, subroutine
-from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.batteries import Batteries
-from rlmsa.sim.offline.electric import Charging, candidate, offer_by, one_day, way_by
-from rlmsa.sim.offline.rules import leave_uncovered
+from rlmsa.agents.candidates import Candidate, candidate, offer_by
+from rlmsa.agents.paper.priority import CLASS, DEADHEAD, DEAREST
+from rlmsa.compiling.kernels import as_int64, inlined, subroutine
+from rlmsa.sim.charging import one_day
+from rlmsa.sim.links import Way
+from rlmsa.sim.offline.charging_stops import Charging, is_safe, way_by
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.slots import clear
-from rlmsa.sim.state import NONE, Days
+from rlmsa.sim.state import NONE
 
 # A bus that would be left with under half its battery charges first, if that gives it this share.
 _WORTH_A_STOP = 0.2
 
 
-@kernel
-def screen_electric(
-    days: Days, state: OfflineState, batteries: Batteries, charging: Charging, most_used: Array
-) -> None:
-    for copy, episode in enumerate(state.episodes):
-        while not episode.done:
-            clear(state.slots[copy])
-            day = one_day(batteries, episode.day)
-            for number in range(-day.info[0].subfleets, episode.fleet):
-                _offer(state, day, charging, most_used[episode.day], copy, number)
-            if state.slots[copy, 0].open:
-                break
-            leave_uncovered(days, state, copy)
-
-
 @subroutine
-def _offer(
-    state: OfflineState,
-    day: Batteries,
-    charging: Charging,
-    most_used: Array,
-    copy: int,
-    number: int,
-) -> None:
-    one = candidate(state, day, charging, copy, number)
-    if not one.free:
-        return
-    episode, subfleet, before, used = (
-        state.episodes[copy],
-        one.subfleet,
-        one.before,
-        one.bus != NONE,
-    )
-    kind, trip = day.kinds[subfleet], episode.trip
-    cheapest = fullest = NONE
-    seconds, cost, left, lowest, longer = 0.0, np.inf, np.inf, np.inf, 0.0
+def screen_with_charging(state: OfflineState, charging: Charging, copy: int) -> bool:
+    episode = state.episodes[copy]
+    day = one_day(charging.batteries, episode.day)
+    clear(state.slots[copy])
+    for number in range(-day.info[0].subfleets, episode.fleet):
+        one = candidate(state, day, copy, number)
+        if one.free:
+            _offer(state, charging, copy, one)
+    return state.slots[copy, 0].open
+
+
+@inlined
+def _offer(state: OfflineState, charging: Charging, copy: int, one: Candidate) -> None:
+    episode, slots = state.episodes[copy], state.slots[copy]
+    day = one_day(charging.batteries, episode.day)
+    cheap_site = full_site = as_int64(NONE)
+    cheap = full = Way(np.inf, np.inf, 0.0, 0.0, 0.0, 0.0)
     for site in range(NONE, day.info[0].sites):
-        way = way_by(day, charging.plugs[copy], subfleet, before, trip, site, one.used)
-        if way.cost < np.inf and way.used <= most_used[subfleet, trip]:
-            if way.cost < cost or (way.cost == cost and way.used < left):
-                cheapest, seconds, cost, left = site, way.seconds, way.cost, way.used
-            if way.used < lowest:
-                fullest, longer, lowest = site, way.seconds, way.used
-    low = (
-        left + day.kwh[subfleet, trip] > kind.capacity / 2
-        and left - lowest > _WORTH_A_STOP * kind.capacity
-    )
-    for turn in range(
-        0 if cost == np.inf else 1 + (used and fullest != cheapest and lowest < left)
-    ):
-        charges = (turn == 0) == (low and used)
-        ranked = seconds if turn == 0 else longer
-        order = (
-            state.buses[copy, number].arrival + turn / 2 if used else min(max(kind.cost, -1e5), 1e5)
-        )
-        priority = ((ranked > 0) if used else 2) * CLASS + ranked * DEADHEAD + order
-        site, driving = (fullest, longer) if charges else (cheapest, seconds)
-        offer_by(state.slots[copy], priority, one, site, driving)
+        way = way_by(day, charging.plugs[copy], one.connection, site)
+        if is_safe(way, charging.most_spent[episode.day], one.connection):
+            if (way.cost, way.spent) < (cheap.cost, cheap.spent):
+                cheap_site, cheap = site, way
+            if way.spent < full.spent:
+                full_site, full = site, way
+    if cheap.cost == np.inf:
+        return
+    kind = day.kinds[one.connection.subfleet]
+    if one.bus == NONE:
+        priority = 2 * CLASS + cheap.seconds * DEADHEAD + min(kind.cost, DEAREST)
+        offer_by(slots, priority, one, cheap_site, cheap.seconds)
+        return
+    arrival = state.buses[copy, one.bus].arrival
+    first = (cheap.seconds > 0) * CLASS + cheap.seconds * DEADHEAD + arrival
+    second = (full.seconds > 0) * CLASS + full.seconds * DEADHEAD + (arrival + 0.5)
+    runs_low = cheap.spent + day.kwh[one.connection.subfleet, episode.trip] > kind.capacity / 2
+    if runs_low and cheap.spent - full.spent > _WORTH_A_STOP * kind.capacity:
+        offer_by(slots, first, one, full_site, full.seconds)
+        offer_by(slots, second, one, cheap_site, cheap.seconds)
+        return
+    offer_by(slots, first, one, cheap_site, cheap.seconds)
+    if full.spent < cheap.spent:
+        offer_by(slots, second, one, full_site, full.seconds)

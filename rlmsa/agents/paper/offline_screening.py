@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from rlmsa.agents.paper.electric_screening import screen_electric
+from rlmsa.agents.paper.electric_screening import screen_with_charging
 from rlmsa.agents.paper.priority import screen_by_priority, screen_subfleets
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.offline.electric import ElectricSimulator, reserves
-from rlmsa.sim.offline.links import new_bus, reach
+from rlmsa.sim.offline.charging_stops import Charging
+from rlmsa.sim.offline.reach import new_bus, reach
 from rlmsa.sim.offline.rules import leave_uncovered
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
@@ -20,14 +20,8 @@ from rlmsa.sim.state import NONE, Days, day_arrays
 class PriorityScreening(TargetSet[OfflineSimulator]):
     """The target bus set: the first `size` eligible buses in the paper's order of priority."""
 
-    knows_batteries = True
-
     def screen(self, simulator: OfflineSimulator) -> None:
-        if isinstance(simulator, ElectricSimulator):
-            tables = simulator.batteries, simulator.charging, simulator.table(reserves).most_used
-            screen_electric(simulator.days, simulator.state, *tables)
-        else:
-            _screen(simulator.days, simulator.state)
+        _screen(simulator.days, simulator.state, simulator.charging)
 
 
 class NoScreening(Screening[OfflineSimulator]):
@@ -41,25 +35,30 @@ class NoScreening(Screening[OfflineSimulator]):
         return max(1, *(int(buses.sum()) for buses in each))
 
     def screen(self, simulator: OfflineSimulator) -> None:
-        _list_all(simulator.days, simulator.state)
+        _list_all(simulator.days, simulator.state, simulator.charging)
 
 
 @kernel
-def _screen(days: Days, state: OfflineState) -> None:
+def _screen(days: Days, state: OfflineState, charging: Charging | None) -> None:
     for copy, episode in enumerate(state.episodes):
-        while not episode.done and not (
-            screen_subfleets(days, state, copy)
-            if days.info[episode.day].subfleets
-            else screen_by_priority(days, state, copy, True)
-        ):
+        while not (episode.done or _rank(days, state, charging, copy)):
             leave_uncovered(days, state, copy)
 
 
+@inlined
+def _rank(days: Days, state: OfflineState, charging: Charging | None, copy: int) -> bool:
+    if not days.info[state.episodes[copy].day].subfleets:
+        return screen_by_priority(days, state, copy, True)
+    if charging is None:
+        return screen_subfleets(days, state, copy)
+    return screen_with_charging(state, charging, copy)
+
+
 @kernel
-def _list_all(days: Days, state: OfflineState) -> None:
+def _list_all(days: Days, state: OfflineState, charging: Charging | None) -> None:
     for copy, episode in enumerate(state.episodes):
         while not episode.done and not (
-            _list_subfleets(days, state, copy)
+            _list_subfleets(days, state, charging, copy)
             if days.info[episode.day].subfleets
             else _list_fleet(days, state, copy)
         ):
@@ -88,18 +87,18 @@ def _list_fleet(days: Days, state: OfflineState, copy: int) -> bool:
 
 
 @inlined
-def _list_subfleets(days: Days, state: OfflineState, copy: int) -> bool:
+def _list_subfleets(days: Days, state: OfflineState, charging: Charging | None, copy: int) -> bool:
     episode, slots = state.episodes[copy], state.slots[copy]
     clear(slots)
     place = eligible = 0
     for subfleet in range(days.info[episode.day].subfleets):
-        seconds, point = new_bus(days, state, copy, subfleet)
+        seconds, point = new_bus(days, state, charging, copy, subfleet)
         for _ in range(days.subfleets[episode.day, subfleet].most):
             fill(slots[place], SEND, NONE, point, max(seconds, 0), False)
             slots[place].open, slots[place].subfleet = seconds != NONE, subfleet
             place += 1
     for number, bus in enumerate(state.buses[copy, : episode.fleet]):
-        seconds = reach(days, episode, bus)[0]
+        seconds = reach(days, state, charging, copy, number)
         fill(slots[bus.first_slot], SEND, number, bus.point, max(seconds, 0), True)
         slots[bus.first_slot].open = seconds != NONE
     for slot in slots:

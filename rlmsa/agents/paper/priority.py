@@ -1,13 +1,15 @@
 """The paper's order of priority among buses, for both phases."""
 
 from rlmsa.compiling.kernels import inlined
-from rlmsa.sim.offline.links import new_bus, reach
+from rlmsa.sim.offline.reach import link_seconds, new_bus
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.slots import SEND, clear, fill, make_room
 from rlmsa.sim.state import NONE, Days, State
 
 # A priority packs the class of a bus, its deadhead and its arrival into one number.
 DEADHEAD, CLASS = 2.0**21, 2.0**42
+# A new bus's cost stands in the place of an arrival, and may not reach into the deadhead's.
+DEAREST = 1e5
 
 
 @inlined
@@ -52,15 +54,15 @@ def screen_subfleets(days: Days, state: OfflineState, copy: int) -> bool:
     clear(slots)
     for number in range(episode.fleet):
         bus = state.buses[copy, number]
-        seconds = reach(days, episode, bus)[0]
+        seconds = link_seconds(days, episode, bus)
         if seconds != NONE:
             place = make_room(slots, (seconds > 0) * CLASS + seconds * DEADHEAD + bus.arrival)
             if place != NONE:
                 fill(slots[place], SEND, number, bus.point, seconds, True)
     for subfleet in range(days.info[episode.day].subfleets):
-        seconds, point = new_bus(days, state, copy, subfleet)
+        seconds, point = new_bus(days, state, None, copy, subfleet)
         if seconds != NONE:
-            dearer = min(max(days.subfleets[episode.day, subfleet].surcharge, -1e5), 1e5)
+            dearer = min(max(days.subfleets[episode.day, subfleet].surcharge, -DEAREST), DEAREST)
             place = make_room(slots, 2 * CLASS + seconds * DEADHEAD + dearer)
             if place != NONE:
                 fill(slots[place], SEND, NONE, point, seconds, False)

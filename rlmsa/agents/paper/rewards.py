@@ -6,7 +6,7 @@ from rlmsa.agents.paper.features import Demand, count_demand
 from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.links import reach
+from rlmsa.sim.offline.reach import link_seconds
 from rlmsa.sim.parts import Reward
 from rlmsa.sim.simulator import Simulator
 from rlmsa.sim.state import NONE, Days, State
@@ -63,7 +63,7 @@ def _step_terms(days: Days, state: State, demand: Demand, actions: Array, online
             may_go = reaches or bus.point == trip.origin
             if days.info[episode.day].subfleets:
                 fits = days.fits[episode.day, episode.trip, bus.subfleet]
-                may_go = may_go and fits if online else reach(days, episode, bus)[0] != NONE
+                may_go = may_go and fits if online else link_seconds(days, episode, bus) != NONE
             if may_go:
                 eligible += 1
                 rested_longer += bus.arrival < rests_since

@@ -15,7 +15,8 @@ from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
-from rlmsa.sim.online.rules import deadhead, is_free, may_run, next_departure
+from rlmsa.sim.online.orders import deadhead
+from rlmsa.sim.online.rules import is_free, may_run, next_departure
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE

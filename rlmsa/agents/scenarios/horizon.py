@@ -15,7 +15,7 @@ from rlmsa.agents.scenarios.playout import (
     has_room,
     join_queue,
 )
-from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, subroutine
+from rlmsa.compiling.kernels import Records, inlined, kernel, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
@@ -87,9 +87,7 @@ def move_horizon(online: Online, copy: int, agenda: Agenda, before: int) -> int:
             count += 2
         elif due > before and has_room(agenda):
             subject = planned if kind == DEPOT_RUN else subject
-            at = add_job(
-                agenda, kind, subject, stands + origin, stands + destination, as_int64(due)
-            )
+            at = add_job(agenda, kind, subject, stands + origin, stands + destination, due)
             agenda.jobs[at].latest, agenda.jobs[at].seconds = latest, seconds
     _add_needs(agenda, later[:count], rules.stands, rules.fleet, info)
     return end
@@ -114,7 +112,7 @@ def _add_needs(agenda: Agenda, later: Array, stands: int, fleet: int, info: Reco
             continue
         if level == reached[stand] + 1 and change > 0 and has_room(agenda):
             reached[stand] = level
-            need[stand, level] = add_job(agenda, NEED, trip, stand, as_int64(NONE), as_int64(NEVER))
+            need[stand, level] = add_job(agenda, NEED, trip, stand, NONE, NEVER)
             agenda.jobs[need[stand, level]].due = time
         if change > 0:
             since[stand, level] = time

@@ -41,7 +41,7 @@ def answer(agenda: Agenda, scenarios: Scenarios, question: Records, way: int) ->
         if question.unused:
             agenda.held[job.origin] = min(agenda.held[job.origin], stand.unused - 1)
         job.earliest = job.latest = now
-        reorder(agenda, at, as_int64(-NEVER))
+        reorder(agenda, at, -NEVER)
         return
     job.earliest = max(job.earliest, question.until)
     if way == HOLD:
@@ -87,10 +87,8 @@ def weigh(
         draws += 1
         scene.draw = draws
         set_scene(online, copy, agenda, scenarios, np.zeros(0, np.int32))
-        dearer += _play_answer(agenda, trial, scenarios, question, as_int64(GO), costs[0])
-        dearer -= _play_answer(
-            agenda, trial, scenarios, question, as_int64(question.refusal), costs[1]
-        )
+        dearer += _play_answer(agenda, trial, scenarios, question, GO, costs[0])
+        dearer -= _play_answer(agenda, trial, scenarios, question, question.refusal, costs[1])
     scene.draw = 0
     for way in range(2):
         for at in range(COSTS):

@@ -29,14 +29,8 @@ from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record, 
 from rlmsa.problem.errors import InputError, require_number
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.online.depot_runs import run_depot_runs
-from rlmsa.sim.online.rules import (
-    deadhead,
-    end_moment,
-    first_in,
-    next_departure,
-    next_waiting,
-    run_trip,
-)
+from rlmsa.sim.online.orders import deadhead, run_trip
+from rlmsa.sim.online.rules import end_moment, first_in, next_departure, next_waiting
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.online.street import Street
@@ -136,7 +130,7 @@ def _screen(
                     set_scene(online, copy, agenda, scenarios, unknown)
                     answer(agenda, scenarios, question, question.refusal)
                 elif agenda.jobs[question.job].kind == DEADHEAD:
-                    remove_job(agenda, as_int64(question.job))
+                    remove_job(agenda, question.job)
                 progress.asked = NONE
             if progress.stage == _SEARCH and episode.now >= progress.search_due:
                 progress.search_due = (episode.now // TICK + 1) * TICK

@@ -4,9 +4,10 @@ A bus's way home is paid with each trip, and paid back with its next, so the tot
 always those of the blocks so far.
 """
 
-from rlmsa.compiling.kernels import Records, inlined, kernel
+from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.links import link
+from rlmsa.sim.offline.charging_stops import Charging, connection_of, is_dictated, pay_way, safe_way
+from rlmsa.sim.offline.reach import link
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.state import DROPPED, NONE, Days, take_trip, way_home
 
@@ -78,34 +79,49 @@ def _move_on(days: Days, state: OfflineState, copy: int) -> None:
 
 
 @inlined
-def send(days: Days, state: OfflineState, copy: int, place: int) -> None:
+def _start_bus(days: Days, state: OfflineState, copy: int, place: int) -> int:
+    episode, slot = state.episodes[copy], state.slots[copy, place]
+    number = episode.fleet
+    episode.fleet += 1
+    episode.buses += 1
+    pool = state.points[copy, slot.point]
+    pool.pool -= 1
+    pool.gain += 1
+    pool.started += 1
+    bus = state.buses[copy, number]
+    bus.home = slot.point
+    bus.first_slot = place
+    bus.used, bus.running = True, False
+    bus.trip = NONE
+    if days.info[episode.day].subfleets:
+        bus.subfleet = slot.subfleet
+        _start_of_subfleet(days, state, copy, slot.subfleet)
+    return number
+
+
+@inlined
+def send(days: Days, state: OfflineState, charging: Charging | None, copy: int, place: int) -> None:
     """Runs the current trip, and those bound to it, with the bus in this slot."""
     episode, slot = state.episodes[copy], state.slots[copy, place]
-    trips, number = days.trips[episode.day], slot.bus
-    by_subfleet = days.info[episode.day].subfleets > 0
-    if number == NONE:
-        number = episode.fleet
-        episode.fleet += 1
-        episode.buses += 1
-        pool, new = state.points[copy, slot.point], state.buses[copy, number]
-        pool.pool, pool.gain, pool.started = pool.pool - 1, pool.gain + 1, pool.started + 1
-        new.home, new.first_slot, new.used, new.running = slot.point, place, True, False
-        new.trip = NONE
-        if by_subfleet:
-            new.subfleet = slot.subfleet
-            _start_of_subfleet(days, state, copy, slot.subfleet)
-    bus, current, point = state.buses[copy, number], episode.trip, slot.point
+    trips = days.trips[episode.day]
+    number = _start_bus(days, state, copy, place) if slot.bus == NONE else slot.bus
+    bus = state.buses[copy, number]
+    current, point = episode.trip, slot.point
     while current != NONE:
         trip = trips[current]
-        if by_subfleet:
+        if not days.info[episode.day].subfleets:
+            episode.deadhead += days.deadhead[episode.day, point, trip.origin]
+        elif charging is None:
             _pay_link(days, episode, bus, point, trip)
+        else:
+            pay_way(charging, episode, copy, bus, current, slot.site)
         if point != trip.origin:
-            episode.deadhead += 0 if by_subfleet else days.deadhead[episode.day, point, trip.origin]
             state.points[copy, point].gain -= 1
             state.points[copy, trip.origin].gain += 1
             state.deadheads[copy, point, trip.origin] += 1
         take_trip(trips, episode, bus, current)
-        bus.arrival, bus.ready, state.bus_of_trip[copy, current] = trip.arrival, trip.ready, number
+        bus.arrival, bus.ready = trip.arrival, trip.ready
+        state.bus_of_trip[copy, current] = number
         current, point = trip.following, trip.destination
     _move_on(days, state, copy)
 
@@ -124,7 +140,34 @@ def leave_uncovered(days: Days, state: OfflineState, copy: int) -> None:
 
 
 @inlined
-def decide_if_forced(days: Days, state: OfflineState, copy: int) -> bool:
+def _settle_site(
+    days: Days, state: OfflineState, charging: Charging | None, copy: int, place: int
+) -> bool:
+    """Gives the slot a site by which its bus has the charge for the trip, or returns False."""
+    if charging is None:
+        return True
+    episode, slot = state.episodes[copy], state.slots[copy, place]
+    if not days.info[episode.day].subfleets or is_dictated(charging.steps[copy, episode.trip]):
+        return True
+    connection = connection_of(state, copy, slot.bus, slot.subfleet)
+    day, wanted = as_int64(episode.day), as_int64(slot.site)
+    slot.site, seconds = safe_way(charging, day, copy, connection, wanted)
+    return seconds != NONE
+
+
+@inlined
+def choose(
+    days: Days, state: OfflineState, charging: Charging | None, copy: int, place: int
+) -> None:
+    """A user's screening may offer a bus that lacks the charge, and the trip is then lost."""
+    if _settle_site(days, state, charging, copy, place):
+        send(days, state, charging, copy, place)
+    else:
+        leave_uncovered(days, state, copy)
+
+
+@inlined
+def decide_if_forced(days: Days, state: OfflineState, charging: Charging | None, copy: int) -> bool:
     """Settles the current trip if its slots leave no choice, and says whether they did.
 
     The first bus is always asked for, so that every episode has a step.
@@ -135,15 +178,15 @@ def decide_if_forced(days: Days, state: OfflineState, copy: int) -> bool:
     elif slots[1].open or state.episodes[copy].fleet == 0:
         return False
     else:
-        send(days, state, copy, 0)
+        choose(days, state, charging, copy, 0)
     return True
 
 
 @kernel
-def send_all(days: Days, state: OfflineState, actions: Array) -> None:
+def send_all(days: Days, state: OfflineState, charging: Charging | None, actions: Array) -> None:
     for copy, action in enumerate(actions):
         if not state.episodes[copy].done:
-            send(days, state, copy, action)
+            choose(days, state, charging, copy, action)
 
 
 @kernel

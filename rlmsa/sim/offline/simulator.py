@@ -2,23 +2,44 @@
 
 from functools import cached_property
 
-from rlmsa.problem.chains import Chain, from_chains
+import numpy as np
+
+from rlmsa.problem.chains import Chain, Stop
+from rlmsa.problem.legs import from_chains
 from rlmsa.problem.links import depot_runs
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.charging import Batteries, battery_arrays
+from rlmsa.sim.offline.charging_stops import Charging, last_steps, reserves, start_charging
 from rlmsa.sim.offline.rules import end_days, send_all
 from rlmsa.sim.offline.state import OfflineState, start_day
 from rlmsa.sim.simulator import Simulator, Streams
+from rlmsa.sim.state import NONE
+from rlmsa.sim.steps import steps_of, stops_of
 
 
 class OfflineSimulator(Simulator):
+    """`charging` is None where no bus has a battery."""
+
     online = False
     state: OfflineState
+    charging: Charging | None
 
     @cached_property
     def may_strand(self) -> bool:
-        """Whether some trip ends where a depot's buses have no way home."""
+        """Whether some trip ends where a depot's buses have no way home. With batteries, a bus is
+        never sent on such a trip."""
+        if self._has_batteries:
+            return False
         return any((depot_runs(one)[1] < 0).any() for one in self.timetables if one.depots)
+
+    @cached_property
+    def _has_batteries(self) -> bool:
+        return any(one.electric for one in self.timetables)
+
+    def records(self) -> list[Array]:
+        own = [self.charging.steps, self.charging.plugs] if self.charging else []
+        return [*super().records(), *own]
 
     def schedule(self, copy: int) -> Schedule:
         timetable = self.timetables[self.instances[copy]]
@@ -28,15 +49,38 @@ class OfflineSimulator(Simulator):
             if bus >= 0:
                 trips[bus].append(trip)
         types = (timetable.subfleets.types[subfleet] for subfleet in buses["subfleet"])
-        return from_chains(timetable, map(Chain, buses["home"].tolist(), trips, types))
+        chains = map(Chain, buses["home"].tolist(), trips, types, self._stops(copy, trips))
+        return from_chains(timetable, chains)
 
     def start(self, rng: Streams, spare_rows: int = 0) -> None:
         self.state = start_day(self.days, self._day_of_copy, self.layout.slots, spare_rows)
+        self.charging = None
+        if self._has_batteries:
+            most_spent = self.table(reserves).most_spent
+            self.charging = start_charging(self.table(battery_arrays), most_spent, self.state)
+
+    def dictate(self, copy: int, schedule: Schedule) -> None:
+        """Makes a copy's buses take this schedule's ways and charging, whatever their slots say."""
+        if self.charging:
+            steps = steps_of(battery_arrays(schedule.timetable), schedule)
+            steps = steps[steps["trip"] != NONE]
+            self.charging.steps[copy, steps["trip"]] = steps
+            self.charging.steps["trip"][copy, steps["trip"]] = NONE
 
     def apply(self, actions: Array) -> None:
-        send_all(self.days, self.state, actions)
+        send_all(self.days, self.state, self.charging, actions)
 
     def next_decision(self) -> None:
         super().next_decision()
         if self.may_strand:
             end_days(self.days, self.state)
+
+    def _stops(self, copy: int, trips: list[list[int]]) -> list[list[Stop]]:
+        """By bus. With none, a bus takes the cheapest links."""
+        number = self.state.episodes[copy]["day"]
+        if not (self.charging and self.days.info[number]["subfleets"]):
+            return [[] for _ in trips]
+        day = Batteries(*(table[number] for table in self.charging.batteries))
+        last = last_steps(day, self.state.buses[copy, : len(trips)])
+        steps = self.charging.steps[copy]
+        return [stops_of(day, np.append(steps[own], last[bus])) for bus, own in enumerate(trips)]

@@ -6,13 +6,14 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, extended, record
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.slots import SLOT
+from rlmsa.sim.slots import ANY_SITE, SLOT
 from rlmsa.sim.state import BUS, EPISODE, NONE, POINT, Days
 
 # `end` is the first trip that is not played.
 OFFLINE_EPISODE = extended(EPISODE, "end")
-# `first_slot` is the slot that the bus was started from.
-OFFLINE_BUS = extended(BUS, "first_slot")
+# `first_slot` is the slot that the bus was started from. With batteries, `pull_in` is the seconds
+# that it would now take to end its day.
+OFFLINE_BUS = extended(BUS, "first_slot pull_in")
 # `gain` is the buses here beyond what trips brought, and `started` those taken from the pool.
 OFFLINE_POINT = extended(POINT, "gain started")
 # The buses of a subfleet so far, and how many more it could have.
@@ -49,6 +50,7 @@ def start_day(days: Days, day_of_copy: Array, slots: int, spare_rows: int) -> Of
     state.episodes["day"] = day_of_copy
     state.episodes["end"] = days.info["trips"][day_of_copy]
     state.episodes["now"] = days.trips["departure"][day_of_copy, 0]
+    state.slots["site"] = ANY_SITE
     state.points["pool"] = days.pools[day_of_copy]
     state.subfleets["room"] = days.subfleets["most"][day_of_copy]
     return state

@@ -2,7 +2,8 @@
 
 from rlmsa.compiling.kernels import Records, inlined
 from rlmsa.problem.clock import MINUTE
-from rlmsa.sim.online.rules import deadhead, first_in, is_free, may_run
+from rlmsa.sim.online.orders import deadhead
+from rlmsa.sim.online.rules import first_in, is_free, may_run
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 

@@ -1,74 +1,19 @@
 """The rules of the online day. `advance` alone reads the true delays.
 
 A moment is when a dispatcher is asked: a trip falls due, a bus becomes ready, or five minutes end.
+With batteries it is also when a bus arrives or is full, when the plan has one do something, and
+when a minute ends.
 """
 
 from rlmsa.compiling.kernels import Records, inlined, kernel
-from rlmsa.sim.online.state import MOST_IN_VAIN, TICK, Online
+from rlmsa.sim.online.charge_checks import bound_trip, has_charge_for
+from rlmsa.sim.online.draining import follow_batteries, next_battery_moment
+from rlmsa.sim.online.homeward import bring_all_home, look_after_buses
+from rlmsa.sim.online.orders import deadhead, run_trip
+from rlmsa.sim.online.shortages import note_shortages
+from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.online.street import Street, break_down, shown
-from rlmsa.sim.slots import DROP, MOVE, SEND
-from rlmsa.sim.state import DROPPED, NEVER, NONE, take_trip, way_home
-
-
-@inlined
-def _log(online: Online, copy: int, action: int, bus: int, target: int) -> None:
-    episode = online.state.episodes[copy]
-    order = online.state.orders[copy, episode.orders]
-    order.action, order.bus, order.target, order.time = action, bus, target, episode.now
-    episode.orders += 1
-    if bus != NONE and not online.state.buses[copy, bus].used:
-        online.state.buses[copy, bus].used = True
-        episode.buses += 1
-        subfleet = online.state.buses[copy, bus].subfleet
-        episode.surcharge += online.days.subfleets[episode.day, subfleet].surcharge
-
-
-@inlined
-def _leave(bus: Records, now: int) -> None:
-    if not bus.at_home:
-        bus.stood += now - bus.arrival
-        bus.layover += now - bus.arrival
-    bus.at_home = False
-
-
-@inlined
-def run_trip(online: Online, copy: int, number: int, trip_number: int) -> None:
-    episode, bus = online.state.episodes[copy], online.state.buses[copy, number]
-    trip, run = online.days.trips[episode.day, trip_number], online.state.runs[copy, trip_number]
-    late = episode.now - trip.departure
-    episode.late += late
-    run.bus, run.departure = number, episode.now
-    _leave(bus, episode.now)
-    episode.layover += bus.layover * (bus.trip != NONE)
-    bus.stood, bus.layover, bus.ran = 0, 0, True
-    take_trip(online.days.trips[episode.day], episode, bus, trip_number)
-    bus.running, bus.moved = True, False
-    bus.arrival, bus.ready = trip.arrival + late, trip.ready + late
-    _log(online, copy, SEND, number, trip_number)
-
-
-@inlined
-def deadhead(online: Online, copy: int, number: int, point: int) -> None:
-    episode, bus = online.state.episodes[copy], online.state.buses[copy, number]
-    seconds = online.days.deadhead[episode.day, bus.point, point]
-    episode.deadhead += seconds
-    _leave(bus, episode.now)
-    bus.at_home = online.days.info[episode.day].depots and point == bus.home
-    bus.point, bus.moved = point, not bus.at_home
-    bus.arrival = bus.ready = episode.now + seconds
-    if bus.at_home:
-        bus.in_vain += not bus.ran
-        bus.stood, bus.ran = 0, False
-        if bus.in_vain >= MOST_IN_VAIN:
-            bus.ready = NEVER
-    _log(online, copy, MOVE, number, point)
-
-
-@inlined
-def drop(online: Online, copy: int, trip_number: int) -> None:
-    online.state.episodes[copy].uncovered += 1
-    online.state.runs[copy, trip_number].bus = DROPPED
-    _log(online, copy, DROP, NONE, trip_number)
+from rlmsa.sim.state import DROPPED, NEVER, NONE, way_home
 
 
 @inlined
@@ -78,7 +23,13 @@ def is_free(bus: Records, now: int) -> bool:
 
 @inlined
 def may_run(online: Online, copy: int, bus: Records, trip: int) -> bool:
-    return online.days.fits[online.state.episodes[copy].day, trip, bus.subfleet]
+    day = online.state.episodes[copy].day
+    if not online.days.fits[day, trip, bus.subfleet]:
+        return False
+    if not online.days.info[day].batteries:
+        return True
+    is_taken = bus.recalled or bound_trip(online, copy, bus) != NONE
+    return not is_taken and has_charge_for(online, copy, bus, trip)
 
 
 @inlined
@@ -173,6 +124,8 @@ def open_moment(online: Online, copy: int) -> None:
             episode.uncovered += 1
         episode.first_open += 1
     episode.unseen, episode.done = episode.first_open, episode.first_open == trips
+    if online.days.info[episode.day].batteries:
+        return
     if online.days.info[episode.day].links:
         _stay_on_board(online, copy)
     if online.days.info[episode.day].depots:
@@ -181,7 +134,24 @@ def open_moment(online: Online, copy: int) -> None:
 
 @inlined
 def advance(online: Online, street: Street, copy: int) -> None:
-    """Moves on to the next moment, and reveals as much of each running trip's delay as it has."""
+    """Moves on to the next moment. With batteries, the last runs on until every bus is home."""
+    episode = online.state.episodes[copy]
+    while True:
+        _pass_time(online, street, copy)
+        open_moment(online, copy)
+        if not online.days.info[episode.day].batteries:
+            return
+        if not episode.done:
+            look_after_buses(online, copy)
+            note_shortages(online, copy)
+            return
+        if not bring_all_home(online, copy):
+            return
+
+
+@inlined
+def _pass_time(online: Online, street: Street, copy: int) -> None:
+    """Reveals as much of each running trip's delay as it has."""
     episode, runs = online.state.episodes[copy], online.state.runs[copy]
     trips, buses = online.days.trips[episode.day], online.state.buses[copy, : episode.fleet]
     moment = min(next_departure(online, copy), (episode.now // TICK + 1) * TICK)
@@ -193,6 +163,8 @@ def advance(online: Online, street: Street, copy: int) -> None:
             ready += street.extra[copy, bus.trip]
         if ready > episode.now:
             moment = min(moment, ready)
+    if online.days.info[episode.day].batteries:
+        moment = min(moment, next_battery_moment(online, street, copy))
     episode.now = moment
     for bus in buses:
         if bus.running:
@@ -202,8 +174,9 @@ def advance(online: Online, street: Street, copy: int) -> None:
             bus.running = elapsed < planned + street.extra[copy, bus.trip]
             bus.arrival = run.departure + planned + run.extra
             bus.ready = bus.arrival + trip.ready - trip.arrival
+    if online.days.info[episode.day].batteries:
+        follow_batteries(online, street, copy)
     break_down(online, street, copy)
-    open_moment(online, copy)
 
 
 @kernel

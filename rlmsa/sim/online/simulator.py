@@ -14,7 +14,8 @@ from rlmsa.problem.errors import InputError
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.driven import driven_schedule
-from rlmsa.sim.online.rules import begin_days, deadhead, drop, run_trip
+from rlmsa.sim.online.orders import deadhead, drop, run_trip
+from rlmsa.sim.online.rules import begin_days
 from rlmsa.sim.online.state import Online, OnlineState, online_day_arrays, plan_arrays, start_day
 from rlmsa.sim.online.street import new_street
 from rlmsa.sim.parts import Parts

@@ -8,51 +8,84 @@ import numpy as np
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, extended, record
 from rlmsa.problem.clock import DAY, MINUTE
-from rlmsa.problem.schedule import PULL_IN, PULL_OUT, TRIP, Leg
+from rlmsa.problem.schedule import CHARGE, PULL_IN, PULL_OUT, TRIP, Leg
 from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.sim.charging import KIND, battery_arrays
+from rlmsa.sim.online.places import PLACE, place_records
 from rlmsa.sim.slots import SLOT
 from rlmsa.sim.state import BUS, EPISODE, NONE, POINT, Days, day_arrays
 
 TICK = 5 * MINUTE
+# With batteries, a dispatcher is asked this often.
+BATTERY_TICK = MINUTE
 # A bus that has left its depot for nothing this often stays there.
 MOST_IN_VAIN = 3
 _EVIDENCE = 25 * MINUTE
+# With batteries, the order log's rows for each trip and each bus. Half are kept for what must be.
+_ORDERS_FOR_A_TRIP = 24
+_ORDERS_FOR_A_BUS = 96
 
 # `stands` counts the points once for each type, as if each type had its own.
 # A line's own delays count for half of its forecast after `evidence` seconds of running.
-RULES = record("max_late fleet deadheads stands evidence", flags="has_history")
+RULES = record("max_late fleet deadheads stands evidence moments", flags="has_history")
 PLANNED_BUS = record("home subfleet")
 # The subfleet that the plan gives a trip, and the first of the stands of its type.
 # By the history, or else 0: its `usual` extra seconds, and their standard deviation.
-PLANNED_TRIP = record("subfleet stands", "usual spread")
+# With batteries: its `km`, and the plan's `bus` or NONE, which needs `block_kwh` as it sets out, to
+# reach a refuge or a charge along its block. Before the trip it `charges_at` a point, or NONE.
+PLANNED_TRIP = record("subfleet stands bus charges_at", "usual spread km block_kwh")
 # An empty run of the plan, which is of no use once it cannot start by `latest`. It leads to `trip`,
 # or as a pull-in follows it. The last pull-ins are left out, since every bus ends by going home.
 PLANNED = record("start latest origin destination trip", flags="pulls_out pulls_in")
 
 # `first_open` is the first trip that has neither left nor been given up, `unseen` the first that
-# has not been looked at in this moment, and `orders` the length of the order log.
-ONLINE_EPISODE = extended(EPISODE, "first_open unseen orders")
+# has not been looked at in this moment, and `orders` the length of the order log. `moment` is the
+# first of the plan's that may be still to come.
+ONLINE_EPISODE = extended(EPISODE, "first_open unseen orders moment")
 # A bus has `moved` if it has deadheaded since its last trip and is not `at_home` in its depot, and
 # is `held` if it is unused and kept back. Until it last moved, it had `stood` so long since its
 # last trip or pull-out, and had that much `layover` since its last trip. It `ran` a trip since its
 # pull-out, or else a return to the depot is `in_vain`.
-ONLINE_BUS = extended(BUS, "stood layover in_vain", flags="moved held at_home ran")
-# `bus` is NONE until the trip leaves, or DROPPED. `extra` is the extra time revealed so far.
-RUN = record("bus departure extra")
+_DRIVEN_BUS = extended(BUS, "number stood layover in_vain", flags="moved held at_home ran")
+# With batteries, a bus takes no order before it is `repaired`, nor while it is `recalled` to its
+# depot. It set out `since` then from the point `left`, on a run that was planned to take `run_kwh`,
+# of which `kwh_ahead` are still to come; or it has been `plugged` in `since` then, and is `full_at`
+# that time. It has driven `planned_kwh` today, and used `consumption` times that, which is 0 until
+# it has moved. `last_layover` was counted with its latest trip.
+ONLINE_BUS = extended(
+    _DRIVEN_BUS,
+    "repaired since left last_layover",
+    "plugged recalled went_low flat",
+    "run_kwh kwh_ahead full_at planned_kwh consumption",
+)
+# The `plugs` that work now, and those that are `taken`.
+ONLINE_POINT = extended(POINT, "plugs taken")
+# `bus` is NONE until the trip leaves, or DROPPED. `extra` is the extra time revealed so far. It
+# `lacked_charge` if a bus could have run it but for its battery.
+RUN = record("bus departure extra", flags="lacked_charge")
 # The slots are about the deadhead of the plan numbered `planned`, or if that is NONE about the
 # episode's trip. `destination` is where the bus in question would go.
 DECISION = record("planned destination")
-# `target` is a trip, or for MOVE a control point.
+# `target` is a trip for SEND and DROP, and otherwise a point. `action` is NONE for a run that
+# came to nothing, since its bus ran flat.
 ORDER = record("action bus target time")
 
 
 class Plans(NamedTuple):
-    """By timetable: the rules, and the plan's buses, trips and empty runs in time order."""
+    """By timetable: the rules, and the plan's buses, trips and empty runs in time order.
+
+    The rest is empty without batteries: `kinds` by subfleet, `places` by subfleet and point, `km`
+    between points, and the `moments` at which the plan has a bus do something.
+    """
 
     rules: Records
     buses: Records
     trips: Records
     deadheads: Records
+    kinds: Records
+    places: Records
+    km: Array
+    moments: Array
 
 
 class OnlineState(NamedTuple):
@@ -85,9 +118,14 @@ class Online(NamedTuple):
 
 
 def online_day_arrays(timetable: Timetable) -> Days:
-    """Any trip may be a bus's last, so it fits only those with a way home from both their ends."""
+    """Any trip may be a bus's last, so it fits only those with a way home from both their ends.
+
+    With batteries that way may be by a charger, and is looked at with each order.
+    """
     days = day_arrays(timetable)
-    if timetable.depots:
+    if timetable.electric:
+        days.fits[:] = timetable.subfleets.allowed.T
+    elif timetable.depots:
         way_home, fits = timetable.deadhead_seconds[:, timetable.subfleets.home] >= 0, days.fits
         fits &= way_home[timetable.origin] & way_home[timetable.destination]
         for trip in np.flatnonzero(timetable.following >= 0)[::-1]:
@@ -118,8 +156,45 @@ def plan_arrays(operation: Operation) -> Plans:
         noise = np.mean(trips["spread"] ** 2) / planned
         evidence = int(np.clip(noise / (common.line**2 + common.line_hour**2), _EVIDENCE, DAY))
     counts = len(buses), len(moves), stands
-    rules = np.array((operation.max_late_seconds, *counts, evidence, history is not None), RULES)
-    return Plans(rules, buses, trips, np.array(sorted(moves), PLANNED))
+    rules = np.array((operation.max_late_seconds, *counts, evidence, 0, history is not None), RULES)
+    no_batteries = np.zeros(0, KIND), np.zeros((0, 0), PLACE), np.zeros((0, 0)), np.zeros(0, int)
+    plans = Plans(rules, buses, trips, np.array(sorted(moves), PLANNED), *no_batteries)
+    return _with_batteries(operation, plans) if timetable.electric else plans
+
+
+def _with_batteries(operation: Operation, plans: Plans) -> Plans:
+    timetable = operation.timetable
+    day = battery_arrays(timetable)
+    legs = [leg for block in operation.plan.blocks for leg in block.legs]
+    moments = np.unique([time for leg in legs if leg.kind != TRIP for time in leg[5:]]).astype(int)
+    plans = plans._replace(
+        kinds=day.kinds, places=place_records(timetable, day), km=day.km, moments=moments
+    )
+    plans.rules["moments"] = len(moments)
+    plans.trips["km"] = timetable.km
+    plans.trips["bus"] = plans.trips["charges_at"] = NONE
+    for bus, block in enumerate(operation.plan.blocks):
+        _note_block_kwh(timetable, plans, bus, block.legs)
+    return plans
+
+
+def _note_block_kwh(timetable: Timetable, plans: Plans, bus: int, legs: Sequence[Leg]) -> None:
+    subfleet = plans.buses["subfleet"][bus]
+    rate, refuge_kwh = plans.kinds["kwh_per_km"][subfleet], plans.places["refuge_kwh"][subfleet]
+    needed, trip = np.inf, None
+    for leg in reversed(legs):
+        start, end = timetable.point_index[leg.origin], timetable.point_index[leg.destination]
+        needed = min(needed, refuge_kwh[end])
+        if leg.kind == TRIP:
+            trip = plans.trips[timetable.trip_index[leg.trip_id]]
+            needed += rate * trip["km"]
+            trip["bus"], trip["block_kwh"] = bus, needed
+        elif leg.kind == CHARGE:
+            needed = 0
+            if trip is not None:
+                trip["charges_at"] = start
+        else:
+            needed += rate * plans.km[start, end]
 
 
 def pull_out_time(latest: int) -> int:
@@ -149,10 +224,13 @@ def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Onlin
     copies, trips, fleet = len(day_of_copy), days.trips.shape[1], plans.buses.shape[1]
     depots = days.info["depots"]
     orders = 4 * trips + 2 * (MOST_IN_VAIN + 1) * fleet if depots.any() else 2 * trips + fleet
+    batteries = days.info["batteries"]
+    if batteries.any():
+        orders = _ORDERS_FOR_A_TRIP * trips + _ORDERS_FOR_A_BUS * fleet
     state = OnlineState(
         np.zeros(copies, ONLINE_EPISODE),
         np.zeros((copies, fleet), ONLINE_BUS),
-        np.zeros((copies, days.pools.shape[1]), POINT),
+        np.zeros((copies, days.pools.shape[1]), ONLINE_POINT),
         np.zeros((copies, slots), SLOT),
         np.zeros((copies, trips), RUN),
         np.zeros(copies, DECISION),
@@ -165,11 +243,18 @@ def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Onlin
     first = np.maximum(days.trips["departure"][:, 0] - 24 * TICK, 0)
     for day, count in enumerate(plans.rules["deadheads"]):
         first[day] = plans.deadheads["start"][day, :count].min(initial=first[day])
+        first[day] = plans.moments[day, : plans.rules["moments"][day]].min(initial=first[day])
     state.episodes["now"] = first[day_of_copy]
     state.buses["point"] = state.buses["home"] = plans.buses["home"][day_of_copy]
     state.buses["subfleet"] = plans.buses["subfleet"][day_of_copy]
     state.buses["at_home"] = depots[day_of_copy, None]
     state.buses["ready"] = np.minimum(first, 0)[day_of_copy, None]
+    state.buses["number"] = np.arange(fleet)
+    if batteries.any():
+        own = batteries[day_of_copy]
+        state.buses["arrival"][own] = state.buses["repaired"][own] = state.buses["ready"][own]
+        plugs = plans.places["plugs"][day_of_copy, 0]
+        state.points["plugs"][:, : plugs.shape[1]] = plugs
     state.buses["trip"] = state.runs["bus"] = state.decisions["planned"] = NONE
     planned = (days.trips["arrival"] - days.trips["departure"])[day_of_copy]
     return Online(days, state, plans, Forecast(planned, np.zeros(copies)))

@@ -10,6 +10,7 @@ from rlmsa.compiling.kernels import Records, inlined, record
 from rlmsa.problem.driven import Breakdown
 from rlmsa.problem.errors import unknown
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.orders import unplug
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
@@ -100,4 +101,8 @@ def break_down(online: Online, street: Street, copy: int) -> None:
             bus = online.state.buses[copy, failure.bus]
             if not bus.running:
                 repaired = max(failure.time, bus.arrival) + failure.seconds
-                bus.ready, failure.bus = min(max(bus.ready, repaired), NEVER), NONE
+                if bus.plugged:
+                    repaired = online.state.episodes[copy].now + failure.seconds
+                    unplug(online, copy, bus)
+                bus.repaired = min(max(bus.repaired, repaired), NEVER)
+                bus.ready, failure.bus = max(bus.ready, bus.repaired), NONE

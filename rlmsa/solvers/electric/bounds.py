@@ -14,13 +14,14 @@ from rlmsa.columns.charging import (
     extend,
     of_trips,
 )
-from rlmsa.columns.labels import Labels, join_halves, label_trips
+from rlmsa.columns.halves import join_halves
+from rlmsa.columns.label_grid import Labels
+from rlmsa.columns.labels import label_trips
 from rlmsa.columns.problem import Problem
-from rlmsa.compiling.kernels import as_bool, as_int64, kernel
+from rlmsa.compiling.kernels import as_int64, kernel
 from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.batteries import Batteries
-from rlmsa.sim.offline.ways import ROUNDING
+from rlmsa.sim.charging import ROUNDING, Batteries
 from rlmsa.sim.state import NONE
 
 _WIDTH, _MENDING_WIDTH, _MENDED = 8192, 400, 0.5
@@ -121,7 +122,7 @@ def _list_blocks(
     plugs: Plugs,
 ) -> tuple[Array, bool]:
     """Depth first, as far as the best ending keeps a block's reduced cost within reach."""
-    size, strict, listed, steps = len(following) + 2, as_bool(False), 0, 0
+    size, strict, listed, steps = len(following) + 2, False, 0, 0
     options, found = np.empty((size, MOST_OPTIONS), OPTION), []
     counts, tried, earned = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size)
     counts[0], depth = begin(day, subfleet, options[0]), 0
@@ -145,7 +146,7 @@ def _list_blocks(
                 best = min(best, option.cost)
             for tail in tails.all[tails.first[trip] : tails.last[trip] * (trip != NONE)]:
                 if (
-                    option.used + tail.used
+                    option.spent + tail.spent
                     <= day.kinds[subfleet].capacity + day.kwh[subfleet, trip] + ROUNDING
                 ):
                     best = min(best, option.cost + tail.cost)

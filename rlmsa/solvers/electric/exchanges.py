@@ -20,13 +20,13 @@ from rlmsa.columns.charging import (
     plug_prices,
 )
 from rlmsa.columns.problem import ElectricDay
-from rlmsa.compiling.kernels import as_bool, kernel
+from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.offline.batteries import Batteries
-from rlmsa.sim.offline.ways import STEP
+from rlmsa.sim.charging import Batteries
 from rlmsa.sim.state import NONE
-from rlmsa.solvers.subfleets.exchanges import Cut
+from rlmsa.sim.steps import STEP
+from rlmsa.solvers.cuts import Cut
 
 _MOST_BUSES, _MOST_LOOSE = 24, 3
 # In buses: the worth of a block that has all the trips, which helps to empty short ones.
@@ -162,9 +162,7 @@ def _pair_costs(
             for turn in range(in_time * (1 + (other != NONE and other != own))):
                 subfleet = other if turn else own
                 cost = (
-                    charge(day, subfleet, steps[: size + 1], plugs, as_bool(True), options)
-                    if size
-                    else 0.0
+                    charge(day, subfleet, steps[: size + 1], plugs, True, options) if size else 0.0
                 )
                 if cost < costs[frame, stretch]:
                     costs[frame, stretch], best[frame, stretch] = cost, subfleet

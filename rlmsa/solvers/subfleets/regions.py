@@ -11,7 +11,13 @@ from rlmsa.flows.pooled import NONE
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.edits import select
 from rlmsa.problem.timetable import Array
+from rlmsa.solvers.subfleets.incumbent import SubfleetIncumbent
 from rlmsa.solvers.subfleets.plans import Plan
+from rlmsa.solvers.subfleets.proving import flow_prices, offer_dive, relax
+
+# The pieces in a region, and the regions of which the one with the widest gap is solved.
+_SIZE = 700
+_DRAWN = 4
 
 
 class Region(NamedTuple):
@@ -57,3 +63,21 @@ def draw_region(pieces: Pieces, plan: Plan, size: int, rng: Generator) -> Region
     )
     trips = [pieces.trips[number] for number in numbers]
     return Region(Pieces(own, trips, *(column[..., numbers] for column in pieces[2:])), numbers)
+
+
+def improve_a_region(best: SubfleetIncumbent) -> None:
+    drawn = []
+    for _ in range(_DRAWN):
+        region = draw_region(best.pieces, best.plan, _SIZE, best.rng)
+        part = SubfleetIncumbent(region.pieces, best.waiting)
+        part.plan = region.within(best.plan)
+        part.value = part.plan.value(part.costs)
+        part.deadline = best.deadline
+        drawn.append((part, region))
+    part, region = max(drawn, key=lambda one: one[0].value - one[0].bound)
+    if part.proved:
+        return
+    part.start_program(may_drop=False)
+    if (relaxed := relax(part, flow_prices(part))[1]) and not part.proved:
+        offer_dive(part, relaxed, part.value / part.step)
+    best.offer(region.put_back(part.plan, best.plan))

@@ -1,0 +1,174 @@
+"""Drives blocks with batteries: each bus in turn goes to its stop, charges, and runs its trip."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rlmsa.checker.operation import Operation
+from rlmsa.compiling.kernels import Records, as_int64, inlined, record, subroutine
+from rlmsa.problem.chains import chains_of
+from rlmsa.sim.online.charge_checks import (
+    bound_trip,
+    can_charge_at,
+    kind_of,
+    kwh_for_trip,
+    kwh_to,
+    may_go,
+    place_of,
+    spare_kwh,
+    takes_orders,
+)
+from rlmsa.sim.online.draining import next_sure_moment
+from rlmsa.sim.online.homeward import last_moment_to_leave, next_stop_home
+from rlmsa.sim.online.orders import deadhead, log_has_room, run_trip
+from rlmsa.sim.online.rules import may_run
+from rlmsa.sim.online.state import Online
+from rlmsa.sim.state import DROPPED, NONE
+
+# A trip's bus goes on to the trip `next`, or NONE. It comes by the point `stop`, or straight if
+# that is NONE, and has booked a plug there from `start` to `end`.
+TASK = record("next stop start end")
+# A bus's next trip is `first`, or NONE. It has `called` at the stop of that trip, or NONE.
+DUTY = record("first called")
+
+
+class Duties(NamedTuple):
+    """`tasks` is by trip, and `buses` by bus."""
+
+    tasks: Records
+    buses: Records
+
+
+def planned_duties(operation: Operation) -> Duties:
+    duties = Duties(
+        np.full(len(operation.timetable), NONE, TASK), np.full(len(operation.homes), NONE, DUTY)
+    )
+    for bus, chain in enumerate(chains_of(operation.plan)):
+        duties.buses["first"][bus] = chain.trips[0]
+        for trip, after, stop in zip(
+            chain.trips, [*chain.trips[1:], NONE], chain.stops, strict=False
+        ):
+            duties.tasks[trip] = after, *stop
+    return duties
+
+
+@subroutine
+def follow_duties(online: Online, duties: Duties) -> None:
+    """Gives every order but those for plugs."""
+    episode = online.state.episodes[0]
+    for bus in online.state.buses[0]:
+        duty = duties.buses[bus.number]
+        while duty.first != NONE and online.state.runs[0, duty.first].bus != NONE:
+            duty.first = duties.tasks[duty.first].next
+        # A run may take no time, and leave the bus free to go on at once.
+        orders = NONE
+        while takes_orders(bus, episode.now) and orders != episode.orders:
+            orders = episode.orders
+            while duty.first != NONE and not _work_on(online, duties, bus, duty.first):
+                duty.first = duties.tasks[duty.first].next
+            if duty.first == NONE and bound_trip(online, 0, bus) == NONE:
+                _go_home(online, bus)
+
+
+@inlined
+def _go_home(online: Online, bus: Records) -> None:
+    if online.days.info[0].depots and not bus.at_home:
+        point = next_stop_home(online, 0, bus)
+        if point != NONE:
+            _go(online, bus, point)
+
+
+@subroutine
+def _go(online: Online, bus: Records, point: int) -> bool:
+    allowed = may_go(online, 0, bus, point) and log_has_room(online, 0)
+    if allowed:
+        deadhead(online, 0, bus.number, point)
+    return allowed
+
+
+@inlined
+def _work_on(online: Online, duties: Duties, bus: Records, number: int) -> bool:
+    """Takes the bus's next step towards a trip, or waits. False if it must pass the trip over."""
+    now, trip = online.state.episodes[0].now, online.days.trips[0, number]
+    if online.state.runs[0, number].bus != NONE or not online.days.fits[0, number, bus.subfleet]:
+        return False
+    if _calls_at_stop(online, duties, bus, number):
+        return True
+    seconds = online.days.deadhead[0, bus.point, trip.origin]
+    latest = trip.departure + online.plans.rules[0].max_late
+    if seconds < 0 or max(bus.ready, now) + seconds > latest:
+        return False
+    needed = kwh_to(online, 0, bus, trip.origin) + kwh_for_trip(online, 0, bus, number)
+    goes_to_charger = bus.point != trip.origin and can_charge_at(online, 0, bus, trip.origin)
+    at_charger = can_charge_at(online, 0, bus, bus.point)
+    if needed > spare_kwh(online, 0, bus):
+        if goes_to_charger and _must_leave(online, bus, number) and _go(online, bus, trip.origin):
+            return True
+        if needed <= kind_of(online, 0, bus).capacity and at_charger:
+            return True
+        return _seeks_charger(online, bus, number)
+    if bus.point != trip.origin:
+        waits = bus.at_home or not bus.used or duties.buses[bus.number].called == number
+        if _must_leave(online, bus, number) or (bus.ready <= now and not waits):
+            return _go(online, bus, trip.origin)
+        return True
+    is_unbound = trip.preceding == NONE or online.state.runs[0, trip.preceding].bus == DROPPED
+    if is_unbound and max(trip.departure, bus.ready) <= now and may_run(online, 0, bus, number):
+        run_trip(online, 0, bus.number, number)
+    return True
+
+
+@inlined
+def _must_leave(online: Online, bus: Records, trip: int) -> bool:
+    return last_moment_to_leave(online, 0, bus, trip) < next_sure_moment(online, 0)
+
+
+@inlined
+def _arrival_by(online: Online, bus: Records, point: int, trip: int) -> float:
+    """When the bus could be at the trip's start and rested, by way of this point."""
+    there = online.days.deadhead[0, bus.point, point]
+    onward = online.days.deadhead[0, point, online.days.trips[0, trip].origin]
+    if there < 0 or onward < 0:
+        return np.inf
+    return max(bus.ready, online.state.episodes[0].now) + there + onward
+
+
+@inlined
+def _calls_at_stop(online: Online, duties: Duties, bus: Records, number: int) -> bool:
+    """Sends the bus to the trip's stop or has it wait to go, unless it has been or is too late."""
+    task, duty = duties.tasks[number], duties.buses[bus.number]
+    if task.stop == NONE or duty.called == number:
+        return False
+    is_home = online.days.info[0].depots and task.stop == bus.home
+    if bus.at_home if is_home else bus.point == task.stop:
+        duty.called = number
+        return False
+    latest = online.days.trips[0, number].departure + online.plans.rules[0].max_late
+    if _arrival_by(online, bus, task.stop, number) > latest:
+        return False
+    leaves = task.start - online.days.deadhead[0, bus.point, task.stop]
+    if bus.at_home and leaves >= next_sure_moment(online, 0):
+        return True
+    goes = _go(online, bus, task.stop)
+    if goes:
+        duty.called = number
+    return goes
+
+
+@inlined
+def _seeks_charger(online: Online, bus: Records, number: int) -> bool:
+    """Sends a bus that lacks the charge for a trip to a charger, if it could be back in time."""
+    trip = online.days.trips[0, number]
+    kind = kind_of(online, 0, bus)
+    chosen, soonest = as_int64(NONE), float(trip.departure + online.plans.rules[0].max_late)
+    for point in range(online.days.info[0].points):
+        if not (can_charge_at(online, 0, bus, point) and may_go(online, 0, bus, point)):
+            continue
+        needed = kind.kwh_per_km * online.plans.km[0, point, trip.origin]
+        needed += kwh_for_trip(online, 0, bus, number)
+        lacking = needed + kwh_to(online, 0, bus, point) - spare_kwh(online, 0, bus)
+        arrival = _arrival_by(online, bus, point, number)
+        arrival += max(lacking, 0) / place_of(online, 0, bus, point).high
+        if needed <= kind.capacity and arrival < soonest:
+            chosen, soonest = point, arrival
+    return chosen != NONE and _go(online, bus, chosen)

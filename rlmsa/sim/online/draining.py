@@ -1,0 +1,84 @@
+"""What the time between two moments does to batteries and chargers."""
+
+import numpy as np
+
+from rlmsa.compiling.kernels import Records, inlined, subroutine
+from rlmsa.sim.charging import still_spent
+from rlmsa.sim.online.charge_checks import TOLERANCE_KWH, bound_trip, kind_of, place_of
+from rlmsa.sim.online.homeward import last_moment_to_leave
+from rlmsa.sim.online.orders import unplug
+from rlmsa.sim.online.shortages import run_flat
+from rlmsa.sim.online.state import BATTERY_TICK, Online
+from rlmsa.sim.online.street import Street
+from rlmsa.sim.state import NONE
+
+# A battery that is full to within this many seconds of charging is full.
+_INSTANT = 1e-6
+
+
+@inlined
+def next_sure_moment(online: Online, copy: int) -> int:
+    """When a dispatcher will be asked again, whatever happens."""
+    episode = online.state.episodes[copy]
+    moments = online.plans.moments[episode.day, : online.plans.rules[episode.day].moments]
+    while episode.moment < len(moments) and moments[episode.moment] <= episode.now:
+        episode.moment += 1
+    tick = (episode.now // BATTERY_TICK + 1) * BATTERY_TICK
+    return min(tick, moments[episode.moment]) if episode.moment < len(moments) else tick
+
+
+@inlined
+def _sooner(moment: int, time: int, now: int) -> int:
+    return time if now < time < moment else moment
+
+
+@subroutine
+def next_battery_moment(online: Online, street: Street, copy: int) -> int:
+    episode = online.state.episodes[copy]
+    moment, now = next_sure_moment(online, copy), episode.now
+    for bus in online.state.buses[copy, : episode.fleet]:
+        if bus.running:
+            trip = online.days.trips[episode.day, bus.trip]
+            takes = trip.arrival - trip.departure + street.extra[copy, bus.trip]
+            moment = _sooner(moment, bus.since + takes, now)
+            continue
+        moment = _sooner(moment, bus.arrival, now)
+        if bus.plugged:
+            moment = _sooner(moment, max(int(np.ceil(bus.full_at - _INSTANT)), now + 1), now)
+        bound = bound_trip(online, copy, bus)
+        if bound != NONE:
+            moment = _sooner(moment, last_moment_to_leave(online, copy, bus, bound), now)
+    return moment
+
+
+@subroutine
+def follow_batteries(online: Online, street: Street, copy: int) -> None:
+    """Brings every battery up to the new moment."""
+    episode = online.state.episodes[copy]
+    for bus in online.state.buses[copy, : episode.fleet]:
+        if bus.plugged:
+            bus.spent = still_spent(
+                place_of(online, copy, bus, bus.point), bus.full_at - episode.now
+            )
+            if bus.full_at - _INSTANT <= episode.now:
+                bus.spent = 0
+                unplug(online, copy, bus)
+        elif bus.kwh_ahead > 0:
+            _drain(online, street, copy, bus)
+
+
+@inlined
+def _drain(online: Online, street: Street, copy: int, bus: Records) -> None:
+    episode = online.state.episodes[copy]
+    behind = (episode.now - bus.since) / (bus.arrival - bus.since)
+    if bus.running:
+        trip = online.days.trips[episode.day, bus.trip]
+        elapsed = episode.now - bus.since - online.state.runs[copy, bus.trip].extra
+        behind = min(elapsed / (trip.arrival - trip.departure), 1 - _INSTANT)
+    driven = bus.kwh_ahead - bus.run_kwh * max(1 - behind, 0)
+    bus.kwh_ahead -= driven
+    bus.spent += driven
+    kind = kind_of(online, copy, bus)
+    bus.went_low |= bus.spent > kind.capacity + TOLERANCE_KWH
+    if bus.spent > kind.capacity + kind.reserve + TOLERANCE_KWH:
+        run_flat(online, copy, bus)

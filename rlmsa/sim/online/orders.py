@@ -1,0 +1,124 @@
+"""What each order does. Whoever gives one has made sure that it is allowed."""
+
+from rlmsa.compiling.kernels import Records, inlined
+from rlmsa.sim.charging import seconds_to_fill
+from rlmsa.sim.online.charge_checks import kind_of, kwh_to, place_of
+from rlmsa.sim.online.state import MOST_IN_VAIN, Online
+from rlmsa.sim.slots import DROP, MOVE, PLUG, SEND, UNPLUG
+from rlmsa.sim.state import DROPPED, NEVER, NONE, take_trip
+
+
+@inlined
+def _log(online: Online, copy: int, action: int, bus: int, target: int) -> None:
+    episode = online.state.episodes[copy]
+    if episode.orders == online.state.orders.shape[1]:
+        raise IndexError("the order log is full")
+    order = online.state.orders[copy, episode.orders]
+    order.action, order.time = action, episode.now
+    order.bus, order.target = bus, target
+    episode.orders += 1
+    if bus != NONE and not online.state.buses[copy, bus].used:
+        online.state.buses[copy, bus].used = True
+        episode.buses += 1
+        subfleet = online.state.buses[copy, bus].subfleet
+        episode.surcharge += online.days.subfleets[episode.day, subfleet].surcharge
+
+
+@inlined
+def log_has_room(online: Online, copy: int) -> bool:
+    """For an order that the day could do without."""
+    return 2 * online.state.episodes[copy].orders < online.state.orders.shape[1]
+
+
+@inlined
+def _leave(bus: Records, now: int) -> None:
+    if not bus.at_home:
+        bus.stood += now - bus.arrival
+        bus.layover += now - bus.arrival
+    bus.at_home = False
+
+
+@inlined
+def _set_out(online: Online, copy: int, bus: Records, kwh: float) -> None:
+    if bus.plugged:
+        unplug(online, copy, bus)
+    bus.since, bus.left = online.state.episodes[copy].now, bus.point
+    bus.run_kwh = bus.kwh_ahead = kwh
+
+
+@inlined
+def run_trip(online: Online, copy: int, number: int, trip_number: int) -> None:
+    episode, bus = online.state.episodes[copy], online.state.buses[copy, number]
+    trip, run = online.days.trips[episode.day, trip_number], online.state.runs[copy, trip_number]
+    if online.days.info[episode.day].batteries:
+        km = online.plans.trips[episode.day, trip_number].km
+        _set_out(online, copy, bus, km * kind_of(online, copy, bus).kwh_per_km)
+    late = episode.now - trip.departure
+    episode.late += late
+    run.bus, run.departure = number, episode.now
+    _leave(bus, episode.now)
+    bus.last_layover = 0 if bus.trip == NONE else bus.layover
+    episode.layover += bus.last_layover
+    bus.stood = bus.layover = 0
+    take_trip(online.days.trips[episode.day], episode, bus, trip_number)
+    bus.running = bus.ran = True
+    bus.moved = False
+    bus.arrival, bus.ready = trip.arrival + late, trip.ready + late
+    _log(online, copy, SEND, number, trip_number)
+
+
+@inlined
+def deadhead(online: Online, copy: int, number: int, point: int) -> None:
+    """A bus that has not yet rested takes the rest of it where it goes."""
+    episode, bus = online.state.episodes[copy], online.state.buses[copy, number]
+    seconds = online.days.deadhead[episode.day, bus.point, point]
+    if online.days.info[episode.day].batteries:
+        _set_out(online, copy, bus, kwh_to(online, copy, bus, point))
+        if seconds == 0:
+            bus.spent += bus.kwh_ahead
+            bus.kwh_ahead = 0
+    episode.deadhead += seconds
+    _leave(bus, episode.now)
+    bus.at_home = online.days.info[episode.day].depots and point == bus.home
+    bus.point, bus.moved = point, not bus.at_home
+    bus.arrival = episode.now + seconds
+    bus.ready = max(bus.ready, episode.now) + seconds
+    if bus.at_home:
+        bus.in_vain += not bus.ran
+        bus.stood = 0
+        bus.ran = bus.recalled = False
+        if bus.in_vain >= MOST_IN_VAIN:
+            bus.ready = bus.repaired = NEVER
+    _log(online, copy, MOVE, number, point)
+
+
+@inlined
+def drop(online: Online, copy: int, trip_number: int) -> None:
+    online.state.episodes[copy].uncovered += 1
+    online.state.runs[copy, trip_number].bus = DROPPED
+    _log(online, copy, DROP, NONE, trip_number)
+
+
+@inlined
+def has_free_plug(online: Online, copy: int, point: int) -> bool:
+    return online.state.points[copy, point].taken < online.state.points[copy, point].plugs
+
+
+@inlined
+def plug_in(online: Online, copy: int, bus: Records) -> None:
+    now = online.state.episodes[copy].now
+    bus.plugged, bus.since = True, now
+    bus.full_at = now + seconds_to_fill(place_of(online, copy, bus, bus.point), bus.spent)
+    online.state.points[copy, bus.point].taken += 1
+    _log(online, copy, PLUG, bus.number, bus.point)
+
+
+@inlined
+def unplug(online: Online, copy: int, bus: Records) -> None:
+    if not bus.at_home:
+        # Charging is not layover.
+        bus.stood -= online.state.episodes[copy].now - bus.since
+        bus.layover -= online.state.episodes[copy].now - bus.since
+    bus.plugged = False
+    online.state.points[copy, bus.point].taken -= 1
+    _log(online, copy, UNPLUG, bus.number, bus.point)
