@@ -42,6 +42,8 @@ class Sweep:
     def __init__(self, folder, *overrides, **popen):
         self.mark, self.log = uuid.uuid4().hex, folder / f"log-{uuid.uuid4().hex}"
         env = os.environ | {"RLMSA_TEST_MARK": self.mark, "SPT_NOENV": "1"}
+        # What a killed run leaves behind otherwise waits a minute for its Ray to come back.
+        env["RAY_gcs_rpc_server_reconnect_timeout_s"] = "10"
         command = [sys.executable, ROOT / "launch" / "sweep.py", *map(str, overrides)]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(

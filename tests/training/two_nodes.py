@@ -7,6 +7,7 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -26,16 +27,18 @@ def start(*options, **env):
     return subprocess.Popen(command, env=os.environ | env, stdout=subprocess.DEVNULL)
 
 
+def ask_dashboard(path, **headers):
+    request = urllib.request.Request(f"http://127.0.0.1:8265/api/{path}", headers=headers)
+    return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).read()
+
+
 def wait_for_nodes(count):
-    for _ in range(240):
-        status = subprocess.run(
-            [RAY, "list", "nodes", "--address", "http://127.0.0.1:8265"],
-            capture_output=True,
-            text=True,
-        )
-        if status.stdout.count("ALIVE") >= count:
-            return
-        time.sleep(0.5)
+    token = (Path.home() / ".ray" / "auth_token").read_text()
+    for _ in range(600):
+        with suppress(OSError):
+            if ask_dashboard("v0/nodes", Authorization=f"Bearer {token}").count(b"ALIVE") >= count:
+                return
+        time.sleep(0.2)
     raise TimeoutError("the cluster did not start")
 
 
@@ -60,9 +63,7 @@ def main(working_dir, *jobs):
         nodes.append(start(*second, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1"))
         wait_for_nodes(2)
         with pytest.raises(urllib.error.HTTPError, match="401"):
-            urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                "http://127.0.0.1:8265/api/jobs/"
-            )
+            ask_dashboard("jobs/")
         for job in jobs:
             submit = [
                 RAY,

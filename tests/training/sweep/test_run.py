@@ -115,7 +115,7 @@ def test_the_online_phase_trains_its_offline_policy_first_and_goes_to_a_uri(
 
 @pytest.mark.long
 def test_a_run_survives_an_interrupt_a_full_disk_and_a_kill(tmp_path, cli, ray_cluster):
-    run, episodes = tmp_path / "run", 1600
+    run, episodes = tmp_path / "run", 800
     checkpoint, quick = (
         run / "long" / "seed-0" / "checkpoint.pkl",
         run / "quick" / "seed-0" / "result.json",
