@@ -28,6 +28,8 @@ online:
   history: null # a file of actual times, whose fitted model then draws the random days
   breakdowns: null # a daily chance for each bus, or a file
   reveal: noisy # or exact: how a running bus shows its delay
+  consumption: 1 # with batteries: a factor on what was planned, or varied
+  charger_out: null # such as ["Main,07:00-09:00"]
   spares: 0
   max_late: 15 # minutes
   window: 45 # minutes that the paper's time window looks ahead

@@ -10,14 +10,16 @@ from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.api import solve
 from rlmsa.checker.operation import Operation
 from rlmsa.envs.single import SingleEnv
-from rlmsa.formats.breakdowns import Breakdowns, breakdown_model
+from rlmsa.formats.breakdowns import Breakdowns
+from rlmsa.formats.consumption import Consumptions
 from rlmsa.formats.delays import Delays, delay_model
 from rlmsa.formats.history import history_of
+from rlmsa.formats.outages import Outages
 from rlmsa.formats.sources import Source, load_timetables
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import Schedule
-from rlmsa.sim.online.simulator import Conditions
+from rlmsa.sim.online.conditions import Conditions, read_hazards
 
 if TYPE_CHECKING:
     from rlmsa.agents.policy import Policy
@@ -38,7 +40,8 @@ class OnlineEnv(SingleEnv):
     the optimum by default. `delays` is a scenario or a file; `max_late` is in minutes.
     With a `history`, random days come from its model, which the plan and the forecasts know too.
     `breakdowns` is a daily chance for each bus, or a file. With `reveal="exact"`, a running bus
-    shows its delay in exact proportion.
+    shows its delay in exact proportion. With batteries, `consumption` is a factor or "varied", and
+    `charger_out` lists outages such as "Main,07:00-09:00".
     """
 
     def __init__(
@@ -57,10 +60,13 @@ class OnlineEnv(SingleEnv):
         history: History | str | Path | None = None,
         breakdowns: Breakdowns = None,
         reveal: str = "noisy",
+        consumption: Consumptions = None,
+        charger_out: Outages = None,
     ) -> None:
         plans = [plan] if isinstance(plan, Schedule) else list(plan or ())
         tables = [one.timetable for one in plans] or load_timetables(timetable)
         history = history_of(tables, history)
+        hazards = read_hazards(tables, breakdowns, consumption, charger_out, reveal)
         plans = plans or [solve(one, delays=history) for one in tables]
         if timetable is not None and not isinstance(timetable, str | Mapping):
             given = [one.trip_ids for one in load_timetables(timetable)]
@@ -73,8 +79,7 @@ class OnlineEnv(SingleEnv):
                 history
                 if history and isinstance(delays, str) and delays == "random"
                 else delay_model(delays),
-                breakdown_model(breakdowns),
-                reveal,
+                hazards,
             ),
             window=(offline_policy, window),
             points=points,

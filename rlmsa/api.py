@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from rlmsa.agents.policy import Policy
     from rlmsa.dispatch.day import DrivenDay
     from rlmsa.formats.breakdowns import Breakdowns
+    from rlmsa.formats.consumption import Consumptions
     from rlmsa.formats.delays import Delays
+    from rlmsa.formats.outages import Outages
     from rlmsa.problem.history import History
     from rlmsa.solvers.robust import Planned
 
@@ -156,6 +158,9 @@ def simulate(
     policy: "Policy | str | Path | None" = None,
     history: "History | None" = None,
     breakdowns: "Breakdowns" = None,
+    consumption: "Consumptions" = None,
+    charger_out: "Outages" = None,
+    reveal: str = "noisy",
 ) -> "DrivenDay":
     """One checked day from a plan, or from a timetable's optimum. `max_late` is in minutes.
 
@@ -164,14 +169,26 @@ def simulate(
     from rlmsa.checker.operation import Operation
     from rlmsa.dispatch.day import Day
     from rlmsa.dispatch.dispatchers import dispatcher as make_dispatcher
+    from rlmsa.dispatch.dispatchers import require_known
+    from rlmsa.formats.delays import delay_model
+    from rlmsa.sim.online.conditions import read_hazards
 
-    plan = (
-        solve(plan, delays=None if plan.electric else history)
-        if isinstance(plan, Timetable)
-        else plan
-    )
+    timetable = plan if isinstance(plan, Timetable) else plan.timetable
+    # What is wrong with these is said before any solving.
+    require_known(dispatcher)
+    delay_model(delays)
+    read_hazards([timetable], breakdowns, consumption, charger_out, reveal)
+    plan = solve(plan, delays=history) if isinstance(plan, Timetable) else plan
     operation = Operation(plan, spares, max_late, history)
-    day = Day(operation, delays, seed, breakdowns=breakdowns)
+    day = Day(
+        operation,
+        delays,
+        seed,
+        breakdowns=breakdowns,
+        reveal=reveal,
+        consumption=consumption,
+        charger_out=charger_out,
+    )
     return day.drive(make_dispatcher(dispatcher, operation, policy=policy))
 
 

@@ -9,7 +9,8 @@ from rlmsa.checker.operation import Operation
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.simulator import OfflineSimulator
-from rlmsa.sim.online.simulator import Conditions, OnlineSimulator
+from rlmsa.sim.online.conditions import Conditions
+from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.parts import Features, Parts, Reward, Screening
 
 

@@ -17,9 +17,10 @@ from rlmsa.sim.offline.reach import link_seconds
 from rlmsa.sim.offline.rules import leave_uncovered
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
+from rlmsa.sim.online.conditions import Conditions, Hazards
 from rlmsa.sim.online.orders import deadhead
 from rlmsa.sim.online.rules import end_moment
-from rlmsa.sim.online.simulator import Conditions, OnlineSimulator
+from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import ORDER, Online
 from rlmsa.sim.online.street import Street
 from rlmsa.sim.parts import Features, Parts, Reward, Screening
@@ -52,8 +53,10 @@ def driven_rewards(
 ) -> Array:
     """Online, for days that were driven with these extra seconds and gave up no trip early.
 
-    There are none under a reward that only its own screening can earn.
+    There are none under a reward that only its own screening can earn, nor with batteries.
     """
+    if any(operation.timetable.electric for operation in operations):
+        return np.zeros(0)
     logs = [*map(_orders, operations, schedules)]
     orders = np.full((len(logs), max(map(len, logs)) + 1), NEVER, ORDER)
     for row, log in zip(orders, logs, strict=True):
@@ -63,7 +66,8 @@ def driven_rewards(
         return np.zeros(0)
     failures = iter(breakdowns)
     conditions = Conditions(
-        lambda table, rng: next(days)[: len(table)], lambda operation, rng: next(failures, ())
+        lambda table, rng: next(days)[: len(table)],
+        Hazards(lambda operation, rng: next(failures, ())),
     )
     return _earned(OnlineSimulator(operations, parts, conditions))
 

@@ -1,13 +1,13 @@
 """The checker's rules for batteries: it follows every bus's charge, and counts every plug."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from rlmsa.checker.fleet import Fault
 from rlmsa.problem.clock import HOUR, short_clock
-from rlmsa.problem.driven import Driven
+from rlmsa.problem.driven import Driven, Outage
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.schedule import CHARGE, PULL_IN, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable
@@ -29,7 +29,7 @@ def battery_of(schedule: Schedule, bus: str) -> VehicleType | None:
     )
 
 
-def charge_levels(schedule: Schedule, block: Block) -> list[Level]:
+def charge_levels(schedule: Schedule, block: Block, driven: Driven | None = None) -> list[Level]:
     """One for each leg, or none for a bus with no battery."""
     timetable, kind, levels = schedule.timetable, battery_of(schedule, block.bus), list[Level]()
     if kind is None:
@@ -39,7 +39,7 @@ def charge_levels(schedule: Schedule, block: Block) -> list[Level]:
     for leg in block.legs:
         phases, seconds = [], max(leg.arrival - leg.departure, 0.0)
         if leg.kind != CHARGE:
-            kwh -= _km(timetable, leg) * (kind.kwh_per_km or 0)
+            kwh -= _km(timetable, leg) * (kind.kwh_per_km or 0) * _factor(block, leg, driven)
         elif leg.origin in power:
             fast = min(power[leg.origin], kind.max_kw or math.inf)
             knee = full * (kind.slow_above_percent or 100) / 100
@@ -51,12 +51,21 @@ def charge_levels(schedule: Schedule, block: Block) -> list[Level]:
     return levels
 
 
-def idle_at_plugs(schedule: Schedule, block: Block) -> dict[int, int]:
+def _factor(block: Block, leg: Leg, driven: Driven | None) -> float:
+    """A tow uses no charge, and a run that takes no time what was planned."""
+    if is_tow(block, leg, driven):
+        return 0.0
+    if driven is None or driven.consumption is None or leg.arrival == leg.departure:
+        return 1.0
+    return driven.consumption.of(block.bus, leg.trip_id)
+
+
+def idle_at_plugs(schedule: Schedule, block: Block, driven: Driven | None) -> dict[int, int]:
     """By the place of a charging leg: the whole seconds for which the battery was already full."""
     return {
         at: int(leg.arrival - leg.departure - sum(seconds for seconds, _ in level.phases) - 1)
         for at, (leg, level) in enumerate(
-            zip(block.legs, charge_levels(schedule, block), strict=False)
+            zip(block.legs, charge_levels(schedule, block, driven), strict=False)
         )
         if leg.kind == CHARGE
     }
@@ -69,6 +78,7 @@ def is_tow(block: Block, leg: Leg, driven: Driven | None) -> bool:
 
 def battery_faults(schedule: Schedule, block: Block, driven: Driven | None) -> Iterator[Fault]:
     yield from _charge_faults(schedule, block)
+    yield from _outage_faults(block, driven.outages if driven else ())
     if driven is None:
         yield from _chain_faults(block)
     yield from _level_faults(schedule, block, driven)
@@ -89,6 +99,14 @@ def _charge_faults(schedule: Schedule, block: Block) -> Iterator[Fault]:
             yield "wrong-duration", f"stops charging at {short_clock(leg.arrival)}, before {time}"
 
 
+def _outage_faults(block: Block, outages: Sequence[Outage]) -> Iterator[Fault]:
+    for leg in (leg for leg in block.legs if leg.kind == CHARGE):
+        for place, start, end in outages:
+            if place == leg.origin and leg.departure < end and start < leg.arrival:
+                time = short_clock(max(start, leg.departure))
+                yield "charger-out", f"charges at {place} at {time}, while that charger is out"
+
+
 def _chain_faults(block: Block) -> Iterator[Fault]:
     """Only a plan is held to one stop. On the day, a bus may lose its plug and take another."""
     for _, between in groupby(block.legs, key=lambda leg: leg.kind == TRIP):
@@ -104,20 +122,20 @@ def _chain_faults(block: Block) -> Iterator[Fault]:
 
 def _level_faults(schedule: Schedule, block: Block, driven: Driven | None) -> Iterator[Fault]:
     """A bus that is known to have gone below its reserve may do so on its way to a charger or home,
-    or on a leg that was planned to leave it above. Only a tow takes it below nothing."""
+    or on a leg that was planned to leave it above. None may go below nothing."""
     timetable, kind = schedule.timetable, battery_of(schedule, block.bus)
     if kind is None:
         return
     reserve, before = kind.reserve_kwh or 0, kind.battery_kwh or 0
     chargers = {one.place for one in timetable.chargers}
-    for leg, level in zip(block.legs, charge_levels(schedule, block), strict=True):
+    for leg, level in zip(block.legs, charge_levels(schedule, block, driven), strict=True):
         least = reserve
         if driven is not None and block.bus in driven.below_reserve:
             seeks_charge = leg.kind == PULL_IN or (leg.kind != TRIP and leg.destination in chargers)
             expected = before - _km(timetable, leg) * (kind.kwh_per_km or 0)
             if seeks_charge or expected >= reserve - _ROUNDING_KWH:
                 least = 0
-        if level.kwh < least - _ROUNDING_KWH and not is_tow(block, leg, driven):
+        if level.kwh < least - _ROUNDING_KWH:
             yield (
                 "flat-battery",
                 f"has {level.kwh:,.1f} kWh at {leg.destination} at {short_clock(leg.arrival)}, "

@@ -64,7 +64,7 @@ def check(schedule: Schedule, driven: Driven | None = None) -> Verdict:
                 timetable,
                 block,
                 driven.max_late_seconds if driven else None,
-                idle_at_plugs(schedule, block),
+                idle_at_plugs(schedule, block, driven),
             ),
             battery_faults(schedule, block, driven),
             type_faults(timetable, block, schedule.vehicle_types.get(block.bus, "")),

@@ -9,11 +9,16 @@ import numpy as np
 
 from rlmsa.checker.check import check
 from rlmsa.problem.clock import to_seconds
-from rlmsa.problem.driven import Breakdown, Driven
+from rlmsa.problem.driven import Breakdown, Consumption, Driven, Outage
 from rlmsa.problem.errors import InputError, require_number, require_whole
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import TRIP, Schedule, subfleet_numbers
 from rlmsa.problem.timetable import Array, Timetable
+
+
+def require_rules(spares: int, max_late_minutes: float) -> None:
+    require_whole("spares", spares, 0, 10_000)
+    require_number("the most minutes late", max_late_minutes, 0, 24 * 60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +34,7 @@ class Operation:
     history: History | None = None
 
     def __post_init__(self) -> None:
-        require_whole("spares", self.spares, 0, 10_000)
-        require_number("the most minutes late", self.max_late_minutes, 0, 24 * 60)
+        require_rules(self.spares, self.max_late_minutes)
         if violations := check(self.plan).violations:
             raise InputError(f"the plan is not valid: {violations[0]}. `rlmsa check` lists all.")
         if not self.plan.blocks and not self.spares:
@@ -96,8 +100,15 @@ class Operation:
             placed[subfleet, homes[-1]] += 1
         return np.array(homes)
 
-    def driven(self, extra_seconds: Array, breakdowns: Sequence[Breakdown] = ()) -> Driven:
+    def driven(
+        self,
+        extra_seconds: Array,
+        breakdowns: Sequence[Breakdown] = (),
+        consumption: Consumption | None = None,
+        outages: Sequence[Outage] = (),
+    ) -> Driven:
         timetable = self.timetable
         extra = dict(zip(timetable.trip_ids, extra_seconds.tolist(), strict=False))
         fleet = Counter(timetable.points[home] for home in self.homes)
-        return Driven(extra, self.max_late_seconds, fleet, tuple(breakdowns))
+        driven = Driven(extra, self.max_late_seconds, fleet, tuple(breakdowns))
+        return driven._replace(consumption=consumption, outages=tuple(outages))

@@ -7,14 +7,17 @@ import numpy as np
 from typer import Argument, Exit, Option
 
 from rlmsa.checker.check import check as check_blocks
-from rlmsa.cli.options import MaxLate, Source, source_options
+from rlmsa.cli.options import ChargerOut, ConsumptionOption, MaxLate, Source, source_options
 from rlmsa.cli.shared import sharing
 from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.breakdowns import read_breakdowns
+from rlmsa.formats.consumption import is_consumption_file, read_consumption, read_factor
 from rlmsa.formats.delays import delay_model
+from rlmsa.formats.outages import read_outages
 from rlmsa.problem.clock import to_seconds
-from rlmsa.problem.driven import Driven
+from rlmsa.problem.driven import Consumption, Driven
 from rlmsa.problem.errors import counted, require_number
+from rlmsa.problem.schedule import Schedule
 from rlmsa.report.terminal import plain
 
 
@@ -29,18 +32,23 @@ def check(
     breakdowns: Annotated[
         Path | None, Option(help="Check a driven day against this table of breakdowns.")
     ] = None,
+    consumption: ConsumptionOption = None,
+    charger_out: ChargerOut = None,
 ) -> None:
     """Exit 0 if the blocks are valid and complete, or 1 with each violation."""
     timetable, driven = source.timetable, None
     schedule = read_blocks(timetable, blocks, encoding=source.encoding)
-    if delays is not None or breakdowns is not None:
+    if any(one is not None for one in (delays, breakdowns, consumption, charger_out)):
         require_number("--max-late", max_late, 0)
         extra = delay_model(delays, source.encoding)(timetable, np.random.default_rng([0, 0]))
         driven = Driven(
             dict(zip(timetable.trip_ids, extra.tolist(), strict=True)),
             to_seconds(max_late),
             breakdowns=read_breakdowns(breakdowns, None, source.encoding) if breakdowns else (),
+            outages=read_outages(charger_out, [timetable]),
         )
+        if consumption is not None:
+            driven = _with_consumption(driven, schedule, consumption, source.encoding)
     verdict = check_blocks(schedule, driven)
     lines = [*map(str, verdict.violations)]
     lines += [f"uncovered: no bus runs trip {trip_id}" for trip_id in verdict.uncovered_trips]
@@ -51,3 +59,13 @@ def check(
         )
     print(plain("\n".join(lines or [f"Valid and complete. {schedule}"])))
     raise Exit(0 if verdict.valid and verdict.complete else 1)
+
+
+def _with_consumption(
+    driven: Driven, schedule: Schedule, given: str, encoding: str | None
+) -> Driven:
+    """Only a day's own file says which buses went below their reserve."""
+    if is_consumption_file(given):
+        return driven._replace(**read_consumption(Path(given), None, encoding)._asdict())
+    factors = dict.fromkeys((block.bus for block in schedule.blocks), read_factor(given))
+    return driven._replace(consumption=Consumption(factors, {}))

@@ -33,6 +33,22 @@ Robust = Annotated[
     ),
 ]
 MaxLate = Annotated[float, Option(help="Minutes that a trip may wait for a bus.")]
+ConsumptionOption = Annotated[
+    str | None,
+    Option(
+        metavar="FACTOR|varied|FILE",
+        help="What buses really use, over what was planned; 1 by default.",
+        rich_help_panel="Electric buses",
+    ),
+]
+ChargerOut = Annotated[
+    list[str] | None,
+    Option(
+        metavar="PLACE,HH:MM-HH:MM",
+        help="A charger that fails for this time. Repeatable.",
+        rich_help_panel="Electric buses",
+    ),
+]
 
 
 class Source(NamedTuple):

@@ -24,6 +24,7 @@ _RESULT_FILES = {
     "delays.csv",
     "days.csv",
     "breakdowns.csv",
+    "consumption.csv",
 }
 
 

@@ -1,6 +1,7 @@
 """`rlmsa simulate`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,16 +10,27 @@ from typer import Option
 
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.api import for_delay, load_solver
-from rlmsa.checker.operation import Operation
-from rlmsa.cli.options import HistoryFile, MaxLate, Robust, Seed, Source, source_options
+from rlmsa.checker.operation import Operation, require_rules
+from rlmsa.cli.options import (
+    ChargerOut,
+    ConsumptionOption,
+    HistoryFile,
+    MaxLate,
+    Robust,
+    Seed,
+    Source,
+    source_options,
+)
 from rlmsa.cli.output import Output, output_options
 from rlmsa.cli.shared import sharing
 from rlmsa.dispatch import dispatchers
 from rlmsa.formats.blocks import read_blocks
-from rlmsa.formats.breakdowns import breakdown_model
+from rlmsa.formats.consumption import VARIED
 from rlmsa.formats.delays import delay_model
+from rlmsa.formats.outages import outage_text
 from rlmsa.problem.delays import RANDOM_MODELS
-from rlmsa.problem.errors import InputError
+from rlmsa.problem.driven import Outage
+from rlmsa.problem.errors import InputError, require_whole
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.exact import TIME_LIMIT
 
@@ -37,8 +49,8 @@ def simulate(
         str | None,
         Option(
             metavar="plan|fifo|reoptimize|rl-msa|policy|all",
-            help="One, all, or several with commas between. By default policy, or with "
-            "batteries plan.",
+            help="One, all, or several with commas between. By default policy, or "
+            "reoptimize where that does better.",
         ),
     ] = None,
     days: Annotated[
@@ -68,49 +80,56 @@ def simulate(
             rich_help_panel="Real days",
         ),
     ] = None,
+    consumption: ConsumptionOption = None,
+    charger_out: ChargerOut = None,
+    reveal: Annotated[
+        str, Option(metavar="noisy|exact", help="How a running bus shows its delay.")
+    ] = "noisy",
     *,
     output: Output,
 ) -> None:
     """Drive the plan through days of delay, and report how it stands up."""
     from rlmsa.dispatch.simulation import Case, drawn_days, recorded_days, simulate_days
     from rlmsa.report.simulation import SimulationReport
+    from rlmsa.sim.online.conditions import read_hazards
 
     timetable, bars = source.timetable, Bars()
-    able = dispatchers.DISPATCHERS[: 1 if timetable.electric else None]
-    names = able if dispatcher == "all" else (dispatcher or able[-1]).split(",")
+    usual = dispatchers.default_dispatcher(history is not None, bool(policy or offline_policy))
+    names = (
+        list(dispatchers.DISPATCHERS) if dispatcher == "all" else (dispatcher or usual).split(",")
+    )
     for name in names:
-        dispatchers.require_able(name, timetable)
+        dispatchers.require_known(name)
+    weights = _weights(names, policy, offline_policy)
     replays = history is not None and days is None and delays is None
     if history is None:
         delays = delays or ("mild" if (days or 1) > 1 else "none")
-    model, failures = (
-        delay_model(delays, source.encoding),
-        breakdown_model(breakdowns, source.encoding),
+    model = delay_model(delays, source.encoding)
+    hazards = read_hazards(
+        [timetable], breakdowns, consumption, charger_out, reveal, source.encoding
     )
-    by_chance = failures is not None and not Path(str(breakdowns)).is_file()
-    if (days or 1) > 1 and delays not in (*RANDOM_MODELS, None) and not by_chance:
+    by_chance = breakdowns is not None and not Path(breakdowns).is_file()
+    days_differ = delays in (*RANDOM_MODELS, None) or by_chance or consumption == VARIED
+    if (days or 1) > 1 and not days_differ:
         raise InputError(f"with the delays {delays} every day is the same. Leave out --days.")
     if robust and (blocks or (delays == "none" and not history)):
         raise InputError(
             "--robust makes a plan, so it needs --history or --delays, and no --blocks."
         )
+    count = 1 if days is None else days
+    _require_days(count, spares, max_late, seed)
     own = read_blocks(timetable, blocks, encoding=source.encoding) if blocks else None
     folder, records, notes = output.folder("simulate"), source.history(history), list[str]()
     with bars.status("Solving the optimal plan"):
         exact = load_solver("exact", time_limit=time_limit, progress=bars.show_gap)
         optimum = exact.run(timetable).schedule
-        if own is None and (robust or (records and not timetable.electric)):
+        if own is None and (robust or records):
             solver = for_delay(exact, records or model, robust, time_limit, bars.show_gap)
             own = solver.run(timetable).schedule
             name = Path(history or str(delays)).name
             notes.append(f"The plan is that of `rlmsa schedule{' --robust' * robust}` for {name}.")
     operation = Operation(own or optimum, spares, max_late, records)
-    weights = _weights(list(names), policy, offline_policy)
-    makers = {
-        name: partial(dispatchers.dispatcher, name, window=window, **weights.get(name, {}))
-        for name in names
-    }
-    count, told = 1 if days is None else days, Path(delays or "").name
+    told = Path(delays or "").name
     if records is not None and replays:
         cases: Iterable[Case] = recorded_days(operation, records)
         count, told = len(records.dates), "each recorded date, which its dispatchers do not know"
@@ -121,18 +140,46 @@ def simulate(
         cases = drawn_days(operation, model, count, seed)
     told = "none; --delays or --history gives some" if delays == "none" else told
     notes = [f"Delays: {told}.", *notes, *(records.notes if records else ())]
-    if timetable.electric:
-        notes.append("Of the dispatchers, only plan can respect batteries.")
-    if breakdowns is not None:
-        what = (
-            f"each bus has a daily chance of {breakdowns}" if by_chance else Path(breakdowns).name
-        )
-        notes.append(f"Breakdowns: {what}.")
+    notes += _hazard_notes(breakdowns, consumption, hazards.outages)
+    workers = {
+        name: dispatchers.stand_in(name, timetable, "policy" in weights.get(name, {}))
+        for name in names
+    }
+    makers = {
+        worker: partial(dispatchers.dispatcher, worker, window=window, **weights.get(worker, {}))
+        for worker in workers.values()
+    }
     with bars:
-        for name in names:
+        for name in makers:
             bars.update(name, 0, count)
-        simulation = simulate_days(operation, makers, cases, failures, seed, on_day=bars.update)
+        simulation = simulate_days(operation, makers, cases, hazards, seed, on_day=bars.update)
+    simulation = replace(simulation, days={name: simulation.days[workers[name]] for name in names})
+    notes += [
+        f"With batteries, {name} is {worker}: no shipped network does better there."
+        for name, worker in workers.items()
+        if name != worker
+    ]
     output.deliver(timetable, SimulationReport(simulation, notes, optimum, source.feed), folder)
+
+
+def _require_days(count: int, spares: int, max_late: float, seed: int) -> None:
+    """Before any solving."""
+    require_whole("days", count, 1, 10_000)
+    require_whole("the seed", seed, 0)
+    require_rules(spares, max_late)
+
+
+def _hazard_notes(
+    breakdowns: str | None, consumption: str | None, outages: Sequence[Outage]
+) -> Iterator[str]:
+    if breakdowns is not None and Path(breakdowns).is_file():
+        yield f"Breakdowns: {Path(breakdowns).name}."
+    elif breakdowns is not None:
+        yield f"Breakdowns: each bus has a daily chance of {breakdowns}."
+    if consumption is not None:
+        yield f"Consumption, over what was planned: {Path(consumption).name}."
+    if outages:
+        yield f"Chargers that are out: {'; '.join(map(outage_text, outages))}."
 
 
 def _weights(

@@ -20,13 +20,16 @@ from rlmsa.dispatch.interface import (
     Unplug,
 )
 from rlmsa.dispatch.refusals import refusal
-from rlmsa.formats.breakdowns import Breakdowns, breakdown_model
+from rlmsa.formats.breakdowns import Breakdowns
+from rlmsa.formats.consumption import Consumptions
 from rlmsa.formats.delays import Delays, delay_model
+from rlmsa.formats.outages import Outages
 from rlmsa.problem.clock import clock
 from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import InputError, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.conditions import read_hazards
 from rlmsa.sim.online.driven import driven_schedule, with_outcomes
 from rlmsa.sim.online.orders import deadhead, drop, log_has_room, plug_in, run_trip, unplug
 from rlmsa.sim.online.rules import advance, begin_days
@@ -51,6 +54,11 @@ def one_copy(operation: Operation) -> Online:
     return start_day(days, plans, np.zeros(1, int), slots=1)
 
 
+def mishap_streams(seed: int, day: int) -> list[np.random.Generator]:
+    """For a day's breakdowns and for its consumption, apart from its delays."""
+    return [np.random.default_rng([seed, day, part]) for part in (1, 2)]
+
+
 class Day:
     """Call `situation`, then `step` with the orders, until `over`."""
 
@@ -62,17 +70,17 @@ class Day:
         *,
         breakdowns: Breakdowns = None,
         reveal: str = "noisy",
+        consumption: Consumptions = None,
+        charger_out: Outages = None,
     ) -> None:
         require_whole("the seed", seed, 0)
         self.operation, timetable = operation, operation.timetable
         extra = delay_model(delays)(timetable, np.random.default_rng([seed, 0]))
-        fail = breakdown_model(breakdowns)
-        self._failures = fail(operation, np.random.default_rng([seed, 0, 1])) if fail else ()
-        self._street = new_street(
-            [operation], [extra], [self._failures], reveal, (len(timetable), 0)
-        )
+        hazards = read_hazards([timetable], breakdowns, consumption, charger_out, reveal)
+        self._mishaps = hazards.draw(operation, *mishap_streams(seed, 0))
         self._online = one_copy(operation)
-        if self._failures:
+        self._street = new_street(self._online, [operation], [extra], [self._mishaps], hazards)
+        if hazards.breakdowns or hazards.outages:
             begin_days(self._online, self._street)
 
     # These are not kept, since a copied or unpickled view would part from its array.
@@ -147,7 +155,7 @@ class Day:
             orders = dispatcher.decide(situation)
             seconds.append(time.perf_counter() - started)
             self.step(orders)
-        driven = self.operation.driven(self._street.extra[0], self._failures)
+        driven = self.operation.driven(self._street.extra[0], *self._mishaps)
         driven = with_outcomes(driven, self.operation, self._online, 0)
         day = DrivenDay(self.schedule(), driven, np.array(seconds))
         certify(day.schedule, day.driven)

@@ -16,14 +16,19 @@ DISPATCHERS = ("plan", "fifo", "reoptimize", "rl-msa", "policy")
 LEARNED = ("rl-msa", "policy")
 
 
-def require_able(name: str, timetable: Timetable) -> None:
+def require_known(name: str) -> None:
     if name not in DISPATCHERS:
         raise unknown("dispatcher", name, DISPATCHERS)
-    if timetable.electric and name != "plan":
-        raise InputError(
-            f"the dispatcher {name} moves buses between blocks without following their charge, so "
-            "it could run a battery flat. Use the dispatcher plan."
-        )
+
+
+def default_dispatcher(has_history: bool, has_weights: bool) -> str:
+    """On recorded days, `policy` has not shown that it is as good as `reoptimize`."""
+    return "reoptimize" if has_history and not has_weights else "policy"
+
+
+def stand_in(name: str, timetable: Timetable, has_weights: bool) -> str:
+    """The dispatcher that does the work. No shipped policy beats `reoptimize` with batteries."""
+    return "reoptimize" if name == "policy" and timetable.electric and not has_weights else name
 
 
 def dispatcher(
@@ -38,7 +43,9 @@ def dispatcher(
 
     `offline_policy` and `window`, in minutes, are for the paper's time window.
     """
-    require_able(name, operation.timetable)
+    require_known(name)
+    if (worker := stand_in(name, operation.timetable, policy is not None)) != name:
+        return dispatcher(worker, operation)
     # Each is imported when asked for, since only the learned ones need torch.
     if name in LEARNED:
         from rlmsa.dispatch.learned import PolicyDispatcher, RlMsaDispatcher
@@ -47,18 +54,18 @@ def dispatcher(
         return kind(operation, policy, offline_policy, window)
     if policy is not None or offline_policy is not None:
         raise InputError(f"the dispatcher {name} uses no policy. Choose policy or rl-msa.")
-    if operation.timetable.electric:
-        from rlmsa.dispatch.keep_duties import DutyDispatcher
-
-        return DutyDispatcher(operation)
     if name == "plan":
-        from rlmsa.dispatch.keep_plan import PlanDispatcher
+        from rlmsa.dispatch.keep_plan import plan_dispatcher
 
-        return PlanDispatcher(operation)
+        return plan_dispatcher(operation)
     if name == "fifo":
         from rlmsa.dispatch.fifo import FifoDispatcher
 
         return FifoDispatcher(operation)
+    if operation.timetable.electric:
+        from rlmsa.dispatch.rosters.dispatcher import RosterDispatcher
+
+        return RosterDispatcher(operation)
     from rlmsa.dispatch.reoptimize import ReoptimizeDispatcher
 
     return ReoptimizeDispatcher(operation)

@@ -13,6 +13,7 @@ from rlmsa.sim.online.charge_checks import (
     kind_of,
     kwh_for_trip,
     kwh_to,
+    lacking_kwh,
     may_go,
     place_of,
     spare_kwh,
@@ -26,8 +27,9 @@ from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import DROPPED, NONE
 
 # A trip's bus goes on to the trip `next`, or NONE. It comes by the point `stop`, or straight if
-# that is NONE, and has booked a plug there from `start` to `end`.
-TASK = record("next stop start end")
+# that is NONE, and has booked a plug there from `start` to `end`. While it has a plug, it may be
+# held for so many seconds past its time.
+TASK = record("next stop start end hold")
 # A bus's next trip is `first`, or NONE. It has `called` at the stop of that trip, or NONE.
 DUTY = record("first called")
 
@@ -48,13 +50,14 @@ def planned_duties(operation: Operation) -> Duties:
         for trip, after, stop in zip(
             chain.trips, [*chain.trips[1:], NONE], chain.stops, strict=False
         ):
-            duties.tasks[trip] = after, *stop
+            duties.tasks[trip] = after, *stop, 0
     return duties
 
 
 @subroutine
-def follow_duties(online: Online, duties: Duties) -> None:
-    """Gives every order but those for plugs."""
+def follow_duties(online: Online, duties: Duties, as_booked: bool) -> None:
+    """Gives every order but those for plugs. Unless `as_booked`, a bus that has a deadhead to make
+    waits at whichever end has a charger."""
     episode = online.state.episodes[0]
     for bus in online.state.buses[0]:
         duty = duties.buses[bus.number]
@@ -64,7 +67,7 @@ def follow_duties(online: Online, duties: Duties) -> None:
         orders = NONE
         while takes_orders(bus, episode.now) and orders != episode.orders:
             orders = episode.orders
-            while duty.first != NONE and not _work_on(online, duties, bus, duty.first):
+            while duty.first != NONE and not _work_on(online, duties, bus, duty.first, as_booked):
                 duty.first = duties.tasks[duty.first].next
             if duty.first == NONE and bound_trip(online, 0, bus) == NONE:
                 _go_home(online, bus)
@@ -87,7 +90,7 @@ def _go(online: Online, bus: Records, point: int) -> bool:
 
 
 @inlined
-def _work_on(online: Online, duties: Duties, bus: Records, number: int) -> bool:
+def _work_on(online: Online, duties: Duties, bus: Records, number: int, as_booked: bool) -> bool:
     """Takes the bus's next step towards a trip, or waits. False if it must pass the trip over."""
     now, trip = online.state.episodes[0].now, online.days.trips[0, number]
     if online.state.runs[0, number].bus != NONE or not online.days.fits[0, number, bus.subfleet]:
@@ -98,29 +101,31 @@ def _work_on(online: Online, duties: Duties, bus: Records, number: int) -> bool:
     latest = trip.departure + online.plans.rules[0].max_late
     if seconds < 0 or max(bus.ready, now) + seconds > latest:
         return False
-    needed = kwh_to(online, 0, bus, trip.origin) + kwh_for_trip(online, 0, bus, number)
-    goes_to_charger = bus.point != trip.origin and can_charge_at(online, 0, bus, trip.origin)
-    at_charger = can_charge_at(online, 0, bus, bus.point)
-    if needed > spare_kwh(online, 0, bus):
-        if goes_to_charger and _must_leave(online, bus, number) and _go(online, bus, trip.origin):
-            return True
-        if needed <= kind_of(online, 0, bus).capacity and at_charger:
-            return True
-        return _seeks_charger(online, bus, number)
+    charges_here = has_charger(online, bus, bus.point)
+    charges_there = bus.point != trip.origin and has_charger(online, bus, trip.origin)
+    lacking = lacking_kwh(online, 0, bus, number)
+    if lacking > 0 and not (charges_there and may_go(online, 0, bus, trip.origin)):
+        return (charges_here and lacking <= bus.spent) or _seeks_charger(online, bus, number)
+    hold = min(duties.tasks[number].hold, latest - trip.departure) if bus.plugged else 0
+    is_due = last_moment_to_leave(online, 0, bus, number) + hold < next_sure_moment(online, 0)
     if bus.point != trip.origin:
-        waits = bus.at_home or not bus.used or duties.buses[bus.number].called == number
-        if _must_leave(online, bus, number) or (bus.ready <= now and not waits):
-            return _go(online, bus, trip.origin)
-        return True
+        stays = bus.at_home or not bus.used or duties.buses[bus.number].called == number
+        if as_booked:
+            is_due |= bus.ready <= now and not stays
+        else:
+            is_due |= charges_there and not (stays or charges_here)
+        return not is_due or _go(online, bus, trip.origin)
     is_unbound = trip.preceding == NONE or online.state.runs[0, trip.preceding].bus == DROPPED
-    if is_unbound and max(trip.departure, bus.ready) <= now and may_run(online, 0, bus, number):
+    is_due = is_due and max(trip.departure, bus.ready) <= now
+    if is_unbound and is_due and may_run(online, 0, bus, number):
         run_trip(online, 0, bus.number, number)
     return True
 
 
 @inlined
-def _must_leave(online: Online, bus: Records, trip: int) -> bool:
-    return last_moment_to_leave(online, 0, bus, trip) < next_sure_moment(online, 0)
+def has_charger(online: Online, bus: Records, point: int) -> bool:
+    """One that works now."""
+    return can_charge_at(online, 0, bus, point) and online.state.points[0, point].plugs > 0
 
 
 @inlined
@@ -162,7 +167,7 @@ def _seeks_charger(online: Online, bus: Records, number: int) -> bool:
     kind = kind_of(online, 0, bus)
     chosen, soonest = as_int64(NONE), float(trip.departure + online.plans.rules[0].max_late)
     for point in range(online.days.info[0].points):
-        if not (can_charge_at(online, 0, bus, point) and may_go(online, 0, bus, point)):
+        if not (has_charger(online, bus, point) and may_go(online, 0, bus, point)):
             continue
         needed = kind.kwh_per_km * online.plans.km[0, point, trip.origin]
         needed += kwh_for_trip(online, 0, bus, number)

@@ -5,10 +5,15 @@ from itertools import pairwise
 import numpy as np
 
 from rlmsa.checker.operation import Operation
-from rlmsa.dispatch.interface import GIVEN_UP, WAITING, Deadhead, Order, Run, Situation
+from rlmsa.dispatch.interface import GIVEN_UP, WAITING, Deadhead, Dispatcher, Order, Run, Situation
+from rlmsa.dispatch.keep_duties import DutyDispatcher
 from rlmsa.problem.schedule import PULL_OUT, TRIP
 from rlmsa.sim.online.state import online_day_arrays, pull_out_time
 from rlmsa.sim.state import NEVER
+
+
+def plan_dispatcher(operation: Operation) -> Dispatcher:
+    return (DutyDispatcher if operation.timetable.electric else PlanDispatcher)(operation)
 
 
 class PlanDispatcher:

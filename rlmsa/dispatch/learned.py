@@ -10,7 +10,7 @@ from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, requir
 from rlmsa.agents.rollout import one_thread
 from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import Order, Situation
-from rlmsa.dispatch.keep_plan import PlanDispatcher
+from rlmsa.dispatch.keep_plan import plan_dispatcher
 from rlmsa.dispatch.tracked_day import TrackedDay
 from rlmsa.problem.errors import InputError
 
@@ -82,7 +82,7 @@ class RlMsaDispatcher:
                 f"{weights.agent.name} one. "
                 "Use it with the dispatcher `policy`."
             )
-        self._plan = PlanDispatcher(operation)
+        self._plan = plan_dispatcher(operation)
         self._agent = PolicyDispatcher(operation, weights, offline_policy, window_minutes)
         self._disturbed = False
 

@@ -75,11 +75,9 @@ def _of_deadhead(timetable: Timetable, online: Online, bus: Records, order: Dead
         return "the bus is at home"
     if not 0 <= order.point < len(timetable.points):
         return _NO_RUN
-    is_terminal = timetable.points[order.point] in timetable.control_points
     if timetable.electric:
         has_run, is_safe = _range_to(online, int(order.bus), int(order.point))
-        is_open = goes_home or is_terminal or online.plans.places["plugs"][0, 0, order.point]
-        return _NO_RUN if not (has_run and is_open) else None if is_safe else _SHORT
+        return _NO_RUN if not has_run else None if is_safe else _SHORT
     if goes_home:
         return None
     if bus["moved"]:
@@ -87,6 +85,7 @@ def _of_deadhead(timetable: Timetable, online: Online, bus: Records, order: Dead
     seconds = timetable.deadhead_seconds
     allowed = order.point != bus["point"] and seconds[bus["point"], order.point] >= 0
     if timetable.depots:
+        is_terminal = timetable.points[order.point] in timetable.control_points
         allowed = allowed and is_terminal and seconds[order.point, bus["home"]] >= 0
     return None if allowed else _NO_RUN
 

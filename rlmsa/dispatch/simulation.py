@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.checker.operation import Operation
-from rlmsa.dispatch.day import Day, DrivenDay
+from rlmsa.dispatch.day import Day, DrivenDay, mishap_streams
 from rlmsa.dispatch.hindsight import hindsight_bound, hindsight_buses
 from rlmsa.dispatch.interface import Dispatcher
-from rlmsa.generator.breakdowns import BreakdownModel
 from rlmsa.problem.delays import DelayModel
+from rlmsa.problem.driven import Mishaps
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.history import History
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.conditions import Hazards
 
 _WARM_UP_MOMENTS = 60
+_NO_HAZARDS = Hazards()
 
 
 class Case(NamedTuple):
@@ -56,7 +58,7 @@ def simulate_days(
     operation: Operation,
     dispatchers: Mapping[str, Callable[[Operation], Dispatcher]],
     cases: Iterable[Case],
-    breakdowns: BreakdownModel | None = None,
+    hazards: Hazards = _NO_HAZARDS,
     seed: int = 0,
     *,
     on_day: Callable[[str, int], None] = lambda name, done: None,
@@ -64,16 +66,28 @@ def simulate_days(
     require_whole("the seed", seed, 0)
     found = Simulation(operation, {name: [] for name in dispatchers})
     for day, (known, extra, date) in enumerate(cases):
-        failures = breakdowns(known, np.random.default_rng([seed, day, 1])) if breakdowns else None
+        mishaps = hazards.draw(known, *mishap_streams(seed, day))
         for make in () if day else dispatchers.values():
             _warm_up(known, make(known))
         for name, make in dispatchers.items():
-            found.days[name].append(Day(known, extra, breakdowns=failures).drive(make(known)))
+            street = same_day(known, extra, mishaps, hazards.reveal)
+            found.days[name].append(street.drive(make(known)))
             on_day(name, day + 1)
         found.hindsight_buses.append(hindsight_buses(operation.timetable, extra))
         found.bounds.append(hindsight_bound(known, extra))
         found.dates.append(date)
     return found
+
+
+def same_day(operation: Operation, extra_seconds: Array, mishaps: Mishaps, reveal: str) -> Day:
+    return Day(
+        operation,
+        extra_seconds,
+        breakdowns=mishaps.breakdowns or None,
+        reveal=reveal,
+        consumption=mishaps.consumption,
+        charger_out=mishaps.outages,
+    )
 
 
 def _warm_up(operation: Operation, dispatcher: Dispatcher) -> None:

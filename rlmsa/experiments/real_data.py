@@ -1,9 +1,11 @@
 """The real timetables that the published figures come from. They are not part of the project."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from rlmsa.formats.reading import read
 from rlmsa.problem.errors import InputError
+from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.timetable import Timetable
 
 QINGDAO = ("qingdao-real-1", "qingdao-real-2")
@@ -50,6 +52,17 @@ ELECTRIC = {
     "D4_S8_C500_11": (83, 5581.4, 549),
     "D8_S16_C500_16": (81, 5278.9, 463),
 }
+# Kingston with small batteries, and five fast plugs at the three terminals where most trips end.
+# These are ours too: the city has no such fleet.
+_KINGSTON_BUS = VehicleType("electric", battery_kwh=200, kwh_per_km=1.3, reserve_kwh=30)
+_KINGSTON_CHARGERS = (
+    "Cataraqui Centre=300,2",
+    "Downtown=300,2",
+    "St. Lawrence College=300,1",
+    "East=60",
+    "West=60",
+)
+ELECTRIC_DAYS = ("operator-par", "kingston")
 # The paper's two congestion experiments, on the first Qingdao timetable.
 SCENARIOS = ("window:13:30-16:40:15", "line:59:15")
 
@@ -63,6 +76,20 @@ def real_path(folder: Path, name: str) -> Path:
 
 def read_real(folder: Path, name: str) -> Timetable:
     return read(real_path(folder, name), date=FEEDS.get(name))
+
+
+def read_electric(folder: Path, name: str) -> Timetable:
+    """One of ELECTRIC_DAYS."""
+    if name not in FEEDS:
+        return read(real_path(folder, name), max_layover="none")
+    timetable = read(
+        real_path(folder, name),
+        date=FEEDS[name],
+        depot=[f"{depot}={lat},{lon}" for depot, _, lat, lon in DEPOTS[name]],
+        charger=_KINGSTON_CHARGERS,
+        battery=_KINGSTON_BUS.battery_kwh,
+    )
+    return replace(timetable, vehicles=(_KINGSTON_BUS,))
 
 
 def history_path(folder: Path, name: str) -> Path:

@@ -12,6 +12,7 @@ from rlmsa.formats.tables.table import Row, read_table, write_table
 from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import clock
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import unknown
 from rlmsa.problem.homes import choose_subfleets
 from rlmsa.problem.legs import legs_of
@@ -33,7 +34,7 @@ _COLUMNS = known_columns(
 )
 
 
-def write_blocks(schedule: Schedule, path: Path) -> None:
+def write_blocks(schedule: Schedule, path: Path, driven: Driven | None = None) -> None:
     further: dict[str, Mapping[str, str]] = {}
     electric = schedule.timetable.electric
     if schedule.timetable.depots:
@@ -42,7 +43,7 @@ def write_blocks(schedule: Schedule, path: Path) -> None:
         further["vehicle_type"] = schedule.vehicle_types
     rows = []
     for block in schedule.blocks:
-        levels = [f"{level.kwh:z.3f}" for level in charge_levels(schedule, block)]
+        levels = [f"{level.kwh:z.3f}" for level in charge_levels(schedule, block, driven)]
         for leg, kwh in zip(block.legs, levels or [""] * len(block.legs), strict=True):
             times = (Verbatim(clock(time)) for time in leg[5:])
             rows.append(

@@ -1,20 +1,26 @@
 """What a report says of batteries: each bus's charge, and each site's plugs and power."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlmsa.checker.batteries import Level, battery_of, charge_levels
 from rlmsa.problem.clock import HOUR, short_clock
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.fleet import Charger
 from rlmsa.problem.schedule import CHARGE, Block, Leg, Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.report.page import Section, Table
-from rlmsa.report.plots import Line, through_the_day
+from rlmsa.report.plots import Line, steps, through_the_day
 
 _MOST_PLOTTED = 12
+# A bus is low within this share of its battery of its reserve, and full within this many kWh.
+_LOW = 0.1
+_FULL_KWH = 1e-3
 # At a time, so many more buses charge, and draw so many more kW.
 _Change = tuple[float, int, float]
 
@@ -23,6 +29,7 @@ class _Bus(NamedTuple):
     block: Block
     battery_kwh: float
     levels: list[Level]
+    reserve_kwh: float
 
 
 class Site(NamedTuple):
@@ -47,10 +54,15 @@ class Lowest(NamedTuple):
 class BatteryUse:
     """A schedule's charge levels, which are worked out once for all that is said of them."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, driven: Driven | None = None) -> None:
         self._timetable = schedule.timetable
         self._buses = [
-            _Bus(block, kind.battery_kwh or 1, charge_levels(schedule, block))
+            _Bus(
+                block,
+                kind.battery_kwh or 1,
+                charge_levels(schedule, block, driven),
+                kind.reserve_kwh or 0,
+            )
             for block in schedule.blocks
             if (kind := battery_of(schedule, block.bus))
         ]
@@ -61,7 +73,7 @@ class BatteryUse:
         return min(
             (
                 Lowest(100 * level.kwh / full, level.kwh, block.bus, leg.arrival)
-                for block, full, levels in self._buses
+                for block, full, levels, _ in self._buses
                 for leg, level in zip(block.legs, levels, strict=True)
             ),
             default=None,
@@ -70,11 +82,28 @@ class BatteryUse:
     @cached_property
     def sites(self) -> list[Site]:
         changes: dict[str, list[_Change]] = {one.place: [] for one in self._timetable.chargers}
-        for block, _, levels in self._buses:
+        for block, _, levels, _ in self._buses:
             for leg, level in zip(block.legs, levels, strict=True):
                 if leg.kind == CHARGE:
                     changes[leg.origin] += _changes(leg, level)
         return [_site(charger, changes[charger.place]) for charger in self._timetable.chargers]
+
+    def first_lows(self) -> Iterator[tuple[str, int]]:
+        """Where and when each bus first comes near its reserve, other than on its way home."""
+        for bus in self._buses:
+            for leg, level in zip(bus.block.legs[:-2], bus.levels, strict=False):
+                if level.kwh < bus.reserve_kwh + _LOW * bus.battery_kwh:
+                    yield leg.destination, leg.arrival
+                    break
+
+    def stands_unplugged(self) -> dict[str, list[tuple[int, int]]]:
+        """By place, the times for which a bus stood there with room in its battery."""
+        stands = defaultdict(list)
+        for bus in self._buses:
+            for (leg, after), level in zip(pairwise(bus.block.legs), bus.levels, strict=False):
+                if after.departure > leg.arrival and level.kwh < bus.battery_kwh - _FULL_KWH:
+                    stands[leg.destination].append((leg.arrival, after.departure))
+        return stands
 
     def summary(self) -> dict[str, Any]:
         lowest = self.lowest
@@ -114,14 +143,12 @@ class BatteryUse:
             return []
         sections = [self._charge_section(self.lowest)]
         if self.sites:
-            plots = [plot for site in self.plotted_sites for plot in _site_plots(site, self.span)]
+            busiest = sorted(self.sites, key=lambda site: -site.kwh)[:_MOST_PLOTTED]
+            plots = [
+                plot for site in busiest if site.stops for plot in _site_plots(site, self.span)
+            ]
             sections.append(Section("chargers", "Plugs and power", self.site_table(), days=plots))
         return sections
-
-    @property
-    def plotted_sites(self) -> list[Site]:
-        busiest = sorted(self.sites, key=lambda site: -site.kwh)[:_MOST_PLOTTED]
-        return [site for site in busiest if site.stops]
 
     @property
     def span(self) -> tuple[float, float]:
@@ -176,10 +203,5 @@ def _site_plots(site: Site, span: tuple[float, float]) -> Iterator[dict[str, Any
         (site.charging, "plugs in use", {"plugs": site.plugs} if site.plugs else {}),
         (site.kw, "kW", {}),
     ):
-        line = Line(site.place, _steps(site.times, values, span))
+        line = Line(site.place, steps(site.times, values, span))
         yield through_the_day([line], span, f"{site.place}: {what}", marks, 600, 90)
-
-
-def _steps(times: Array, values: Array, span: tuple[float, float]) -> list[tuple[float, float]]:
-    edges, levels = np.repeat([span[0], *times, span[1]], 2)[1:-1], np.repeat([0, *values], 2)
-    return [*zip(edges.tolist(), levels.tolist(), strict=True)]

@@ -75,8 +75,9 @@ def fleet_notes(timetable: Timetable) -> list[str]:
         )
     if timetable.electric:
         notes.append(
-            "A bus leaves with a full battery, and makes at most one charging stop between two "
-            "trips. Consumption does not vary with weather, load or speed."
+            "A bus leaves with a full battery, and in a plan makes at most one charging stop "
+            "between two trips. "
+            "A plan takes consumption not to vary with weather, load or speed."
         )
     return [*notes, "Drivers' hours are not modelled."]
 

@@ -17,6 +17,7 @@ from rlmsa.formats.gtfs.writer import NewFeed
 from rlmsa.formats.timetables.files import write_timetable
 from rlmsa.problem.clock import DAY, short_clock
 from rlmsa.problem.costs import Figures
+from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -215,11 +216,13 @@ def _comfort(one: Figures | AgencyFigures) -> tuple[str, str, str]:
 
 
 @contextmanager
-def result_folder(folder: Path, schedule: Schedule, summary: dict[str, Any]) -> Iterator[Path]:
+def result_folder(
+    folder: Path, schedule: Schedule, summary: dict[str, Any], driven: Driven | None = None
+) -> Iterator[Path]:
     """Yields a draft with the files that every result has, which becomes `folder` at the end."""
     with replacing(folder) as draft:
         draft.mkdir()
-        write_blocks(schedule, draft / "blocks.csv")
+        write_blocks(schedule, draft / "blocks.csv", driven)
         write_timetable(schedule.timetable, draft / "timetable")
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (draft / "summary.json").write_text(f"{text}\n", encoding="utf-8")

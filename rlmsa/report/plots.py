@@ -4,7 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rlmsa.problem.clock import HOUR, short_clock
+from rlmsa.problem.timetable import Array
 
 _LEFT, _WIDTH, _ROW, _HEIGHT = 130, 640, 34, 260
 
@@ -109,3 +112,9 @@ def through_the_day(
         ],
         "levels": [(y.at(value), name) for name, value in levels.items()],
     }
+
+
+def steps(times: Array, values: Array, span: tuple[float, float]) -> list[tuple[float, float]]:
+    """A line that has each value from its time on."""
+    edges, levels = np.repeat([span[0], *times, span[1]], 2)[1:-1], np.repeat([0, *values], 2)
+    return [*zip(edges.tolist(), levels.tolist(), strict=True)]

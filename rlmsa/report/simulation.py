@@ -14,6 +14,7 @@ from rlmsa.dispatch.day import DrivenDay
 from rlmsa.dispatch.simulation import Simulation
 from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.breakdowns import write_breakdowns
+from rlmsa.formats.consumption import write_consumption
 from rlmsa.formats.delays import write_delays
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.tables.table import write_table
@@ -22,7 +23,7 @@ from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import TRIP, Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.report.batteries import BatteryUse
-from rlmsa.report.page import Answer, Heat, Table, use_tables, write_page
+from rlmsa.report.page import Answer, Heat, Section, Table, use_tables, write_page
 from rlmsa.report.planning import (
     base_summary,
     best_summary,
@@ -34,6 +35,16 @@ from rlmsa.report.planning import (
     result_folder,
 )
 from rlmsa.report.plots import stacked_bars
+from rlmsa.report.shortages import (
+    CAUSES,
+    Queue,
+    loss_table,
+    lost_by_cause,
+    queue_section,
+    queue_summary,
+    queues,
+    shortage_table,
+)
 
 _MEASURES = {
     "buses": "buses",
@@ -43,6 +54,8 @@ _MEASURES = {
     "late_minutes": "late min",
     "cost": "cost",
 }
+_OUTCOMES = ("below_reserve", "flat", "lost_to_charge")
+_LOSSES = "Trips lost, by cause"
 
 
 def interval(values: Any) -> tuple[float, float | None]:
@@ -86,6 +99,7 @@ class SimulationReport:
         operation, lost = self.simulation.operation, self._shown()[1][0].driven.lost_to_charge
         return [
             self._verdict(),
+            *self._charge_notes(),
             *([f"Lost for want of charge on the day shown: {some(lost)}."] if lost else []),
             *self.conditions,
             f"The fleet is the plan's {operation.plan.buses} buses and {operation.spares} spare. A "
@@ -111,7 +125,7 @@ class SimulationReport:
             "hindsight_bound": _estimate(self.simulation.bounds),
             "cheapest": self._ranked[0],
             "dispatchers": {
-                name: _over_days(own, self._cheapest) for name, own in self.simulation.days.items()
+                name: self._over_days(own) for name, own in self.simulation.days.items()
             },
             **self._charge_summary,
             **feed_summary(self.feed),
@@ -145,43 +159,20 @@ class SimulationReport:
         return Table(("", *_MEASURES.values(), "ms, mean / p99"), rows, caption)
 
     def further_tables(self) -> dict[str, Table]:
-        return use_tables(self._shown()[1][0].schedule)
+        tables = use_tables(self._shown()[1][0].schedule)
+        return tables | {_LOSSES: self._loss_table} if self._outcomes else tables
 
     def write(self, folder: Path) -> None:
         name, days = self._shown()
         schedule, plan = days[0].schedule, self.simulation.operation.plan
-        with result_folder(folder, schedule, self.summary) as draft:
+        with result_folder(folder, schedule, self.summary, days[0].driven) as draft:
             write_blocks(plan, draft / "plan.csv")
             write_delays(days[0].driven.extra_seconds, draft / "delays.csv")
             if days[0].driven.breakdowns:
                 write_breakdowns(days[0].driven.breakdowns, draft / "breakdowns.csv")
-            write_table(
-                draft / "days.csv",
-                (
-                    "dispatcher",
-                    "day",
-                    *_MEASURES,
-                    "hindsight_buses",
-                    "seconds",
-                    "hindsight_bound",
-                    "date",
-                    "breakdowns",
-                ),
-                (
-                    (
-                        who,
-                        at + 1,
-                        *(round(measure([day], key)[0], 4) for key in _MEASURES),
-                        self.simulation.hindsight_buses[at],
-                        round(day.decision_seconds.sum(), 4),
-                        round(self.simulation.bounds[at], 4),
-                        self.simulation.dates[at],
-                        len(day.driven.breakdowns),
-                    )
-                    for who, own in self.simulation.days.items()
-                    for at, day in enumerate(own)
-                ),
-            )
+            if days[0].driven.consumption or days[0].driven.below_reserve or days[0].driven.flat:
+                write_consumption(days[0].driven, draft / "consumption.csv")
+            self._write_days(draft / "days.csv")
             which = f", {self.simulation.dates[0] or 'day 1'}" if len(days) > 1 else ""
             write_page(
                 draft / "report.html",
@@ -200,8 +191,66 @@ class SimulationReport:
                 charts={"Plan": plan, f"Driven ({name}{which})": schedule},
                 notes=self.notes()[1:],
                 heat=self._heat(name, days),
-                sections=self._batteries[0].sections(),
+                sections=self._battery_sections(name, days),
             )
+
+    def _write_days(self, path: Path) -> None:
+        simulation = self.simulation
+        rows = [
+            {
+                "dispatcher": name,
+                "day": at + 1,
+                **{key: round(getattr(day.schedule.figures, key), 4) for key in _MEASURES},
+                "hindsight_buses": simulation.hindsight_buses[at],
+                "seconds": round(day.decision_seconds.sum(), 4),
+                "hindsight_bound": round(simulation.bounds[at], 4),
+                "date": simulation.dates[at],
+                "breakdowns": len(day.driven.breakdowns),
+                **{key: len(getattr(day.driven, key)) for key in self._outcomes},
+            }
+            for name, own in simulation.days.items()
+            for at, day in enumerate(own)
+        ]
+        write_table(path, [*rows[0]], ([*row.values()] for row in rows))
+
+    @property
+    def _outcomes(self) -> tuple[str, ...]:
+        return _OUTCOMES if self.simulation.operation.timetable.electric else ()
+
+    def _battery_sections(self, name: str, days: list[DrivenDay]) -> list[Section]:
+        if not self._outcomes:
+            return []
+        shown, shortages = self._batteries[0], shortage_table(days, self._batteries)
+        sections = [
+            Section("losses", _LOSSES, self._loss_table),
+            Section("shortages", f"Where charge ran short under {name}", shortages),
+            *shown.sections(),
+        ]
+        if shown.lowest and shown.sites:
+            sections.append(queue_section(self._queues, shown.span))
+        return sections
+
+    @cached_property
+    def _loss_table(self) -> Table:
+        return loss_table(self.simulation.operation.plan, self.simulation.days)
+
+    @cached_property
+    def _queues(self) -> list[Queue]:
+        return queues(self._batteries[0], self._shown()[1][0].driven.outages)
+
+    def _over_days(self, days: list[DrivenDay]) -> dict[str, Any]:
+        mean, worst = decision_ms(days)
+        found: dict[str, Any] = {name: _estimate(measure(days, name)) for name in _MEASURES}
+        found["decision_ms"] = {"mean": round(mean, 4), "p99": round(worst, 4)}
+        found["cost_over_cheapest"] = _estimate(paired(days, self._cheapest))
+        for key in self._outcomes:
+            found[key] = _estimate([len(getattr(day.driven, key)) for day in days])
+        if self._outcomes:
+            lost = [lost_by_cause(self.simulation.operation.plan, day) for day in days]
+            found["lost_by_cause"] = {
+                cause: _estimate([own[cause] for own in lost]) for cause in CAUSES
+            }
+        return found
 
     @cached_property
     def _ranked(self) -> list[str]:
@@ -214,7 +263,7 @@ class SimulationReport:
 
     @cached_property
     def _batteries(self) -> list[BatteryUse]:
-        return [BatteryUse(day.schedule) for day in self._shown()[1]]
+        return [BatteryUse(day.schedule, day.driven) for day in self._shown()[1]]
 
     @cached_property
     def _charge_summary(self) -> dict[str, Any]:
@@ -224,16 +273,19 @@ class SimulationReport:
         return {
             "lost_to_charge": list(days[0].driven.lost_to_charge),
             "lost_to_charge_over_days": _estimate([len(day.driven.lost_to_charge) for day in days]),
+            "below_reserve": list(days[0].driven.below_reserve),
+            "flat": list(days[0].driven.flat),
+            "queues": queue_summary(self._queues),
             "lowest_kwh_over_days": round(min(lowest).kwh, 3) + 0,
         }
 
     def _charge_notes(self) -> list[str]:
         if not (summary := self._charge_summary):
             return []
+        lowest = summary["lowest_kwh_over_days"]
         lost = with_interval([len(day.driven.lost_to_charge) for day in self._shown()[1]])
         return [
-            "Lateness cuts charging short. "
-            f"The lowest charge is {summary['lowest_kwh_over_days']:z,.1f} "
+            f"Under {self._shown()[0]}, the lowest charge is {lowest:z,.1f} "
             f"kWh, and {lost} of a day's trips are lost for want of charge."
         ]
 
@@ -241,8 +293,8 @@ class SimulationReport:
         best, *others = self._ranked
         cost, plan = np.mean(measure(self._cheapest, "cost")), self.simulation.operation.plan
         told = f"A day costs {cost:,.1f} under {best}, against {plan.cost:,.1f} as planned."
-        if plan.timetable.electric:
-            return " ".join([told, *self._charge_notes()])
+        # A dispatcher that stands in for another has the very same days.
+        others = [name for name in others if self.simulation.days[name] is not self._cheapest]
         if not others:
             return f"{told} --dispatcher all compares it with the others."
         saved = paired(self.simulation.days[others[0]], self._cheapest)
@@ -305,13 +357,3 @@ class SimulationReport:
 def _estimate(values: Any) -> dict[str, float | None]:
     mean, half = interval(values)
     return {"mean": round(mean, 4), "ci95": half and round(half, 4)}
-
-
-def _over_days(days: list[DrivenDay], cheapest: list[DrivenDay]) -> dict[str, Any]:
-    mean, worst = decision_ms(days)
-    times = {"decision_ms": {"mean": round(mean, 4), "p99": round(worst, 4)}}
-    return (
-        {name: _estimate(measure(days, name)) for name in _MEASURES}
-        | times
-        | {"cost_over_cheapest": _estimate(paired(days, cheapest))}
-    )

@@ -10,7 +10,7 @@ from rlmsa.agents.agent import as_agent
 from rlmsa.agents.assembly import online_simulator
 from rlmsa.agents.following import driven_rewards, planned_rewards
 from rlmsa.formats.delays import delay_model
-from rlmsa.sim.online.simulator import Conditions
+from rlmsa.sim.online.conditions import Conditions
 from tests.instances import random_timetable
 from tests.simulating import random_actions, seeds, start
 

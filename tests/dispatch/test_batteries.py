@@ -38,13 +38,6 @@ def test_a_driven_day_keeps_every_rule(seed):
         assert not rlmsa.check(day.schedule, day.driven).violations
 
 
-@pytest.mark.parametrize("name", ["fifo", "reoptimize", "policy", "rl-msa"])
-def test_other_dispatchers_refuse(cli, name):
-    rlmsa.write(shuttle(), "city")
-    ran = cli("simulate", "city", "--dispatcher", name)
-    assert ran.code == 2 and "batter" in ran.err and "plan" in ran.err
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_without_delay_a_plan_is_driven_as_planned(seed):
     """Only the way home after the last departure may be timed otherwise."""

@@ -14,7 +14,7 @@ from rlmsa.dispatch.dispatchers import DISPATCHERS
 from rlmsa.dispatch.hindsight import hindsight_bound, hindsight_buses
 from rlmsa.formats.delays import delay_model
 from rlmsa.problem.driven import Breakdown
-from rlmsa.sim.online.simulator import Conditions
+from rlmsa.sim.online.conditions import Conditions
 from tests.instances import at, one_deadhead, random_timetable, timetable
 
 seeds = st.integers(0, 10**6)

@@ -9,7 +9,7 @@ from rlmsa.agents.assembly import offline_simulator, online_simulator
 from rlmsa.agents.following import planned_rewards
 from rlmsa.checker.check import certify
 from rlmsa.problem.delays import RandomDelays
-from rlmsa.sim.online.simulator import Conditions
+from rlmsa.sim.online.conditions import Conditions
 from tests.fleets import random_fleet_day
 
 

@@ -12,19 +12,22 @@ from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.charge_checks import rank_by_charge
 from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.rules import end_moment, is_free, may_run, next_waiting
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.online.street import Street
-from rlmsa.sim.slots import SEND, clear, fill
+from rlmsa.sim.slots import SEND, clear, fill, make_room
+from rlmsa.sim.state import NONE
 
 # How far a copy has got on its way to the next decision.
 _TRIPS, _WINDOW, _MOMENT_OVER, _ASKED = range(4)
 
 
 class PriorityScreening(TargetSet[OnlineSimulator]):
-    """The first `size` rested buses at the departure's point: used ones first, by longest rest."""
+    """The first `size` rested buses at the departure's point: used ones first, by longest rest,
+    or with batteries by most charge."""
 
     offline_policy: Policy | str | Path | None = None
     window_minutes: float = WINDOW_MINUTES
@@ -74,11 +77,12 @@ def _screen(online: Online, street: Street, stages: Array, ranked: bool) -> bool
                 end_moment(online, street, copy)
                 stages[copy] = _TRIPS
             elif next_waiting(online, copy):
-                found = (
-                    screen_by_priority(online.days, online.state, copy, False)
-                    if ranked
-                    else _list_fleet(online, copy)
-                )
+                if not ranked:
+                    found = _list_fleet(online, copy)
+                elif online.days.info[episode.day].batteries:
+                    found = _list_by_charge(online, copy)
+                else:
+                    found = screen_by_priority(online.days, online.state, copy, False)
                 stages[copy] = _ASKED if found else _TRIPS
             elif (
                 episode.unseen
@@ -102,3 +106,17 @@ def _list_fleet(online: Online, copy: int) -> bool:
         slots[number].open = here and may_run(online, copy, bus, episode.trip)
         eligible = eligible or slots[number].open
     return eligible
+
+
+@inlined
+def _list_by_charge(online: Online, copy: int) -> bool:
+    episode, slots = online.state.episodes[copy], online.state.slots[copy]
+    origin = online.days.trips[episode.day, episode.trip].origin
+    clear(slots)
+    for bus in online.state.buses[copy, : episode.fleet]:
+        here = bus.point == origin and is_free(bus, episode.now)
+        if here and may_run(online, copy, bus, episode.trip):
+            place = make_room(slots, float(rank_by_charge(online, copy, bus, episode.trip)))
+            if place != NONE:
+                fill(slots[place], SEND, bus.number, origin, 0, bus.used)
+    return slots[0].open

@@ -11,6 +11,7 @@ from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import play
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.clock import to_seconds
+from rlmsa.problem.edits import without_batteries
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.offline.state import OfflineState
@@ -44,6 +45,8 @@ class TimeWindow:
                 "the time window cannot use a policy of the fleet agent, which plans whole days. "
                 "Give it one of the paper's or the lookahead agent."
             )
+        # The policy looks ahead as for diesels, and each order is then held to the charge.
+        timetables = [without_batteries(one) if one.electric else one for one in timetables]
         points = padded_points(self._policy, timetables)
         self._ahead = offline_simulator(
             timetables, self._policy.agent, points=points, rewards=False

@@ -6,6 +6,11 @@ from rlmsa.sim.state import NONE
 
 # Charge is followed moment by moment, which rounds more than a plan's sums do.
 TOLERANCE_KWH = 1e-7
+# Once a bus has used other than was planned, a dispatcher allows for this times what it has shown.
+_CAUTION = 1.15
+# In thousandths of a battery, for a bus of another subfleet than the plan's, and for a new one.
+_OTHER_SUBFLEET = 250
+_UNUSED = 10_000
 
 
 @inlined
@@ -103,10 +108,10 @@ def has_run_to(online: Online, copy: int, bus: Records, point: int) -> bool:
         return False
     if point == bus.home and kind_of(online, copy, bus).home != NONE:
         return not bus.at_home
-    by_charger = (
-        place_of(online, copy, bus, point).plugs or place_of(online, copy, bus, bus.point).plugs
-    )
-    return point != bus.point and (not bus.moved or by_charger > 0)
+    here, there = place_of(online, copy, bus, bus.point), place_of(online, copy, bus, point)
+    if point == bus.point or not (there.terminal or there.plugs > 0):
+        return False
+    return not bus.moved or here.plugs + there.plugs > 0
 
 
 @inlined
@@ -117,3 +122,35 @@ def may_go(online: Online, copy: int, bus: Records, point: int) -> bool:
         and has_run_to(online, copy, bus, point)
         and is_safe_at(online, copy, bus, point)
     )
+
+
+@inlined
+def strays(bus: Records) -> bool:
+    """Whether the bus has used other than was planned."""
+    return bus.consumption != 0 and bus.consumption != 1
+
+
+@inlined
+def lacking_kwh(online: Online, copy: int, bus: Records, trip: int) -> float:
+    """For the order to run the trip to be accepted, and for the bus not to risk running flat."""
+    origin = online.days.trips[online.state.episodes[copy].day, trip].origin
+    needed = kwh_to(online, copy, bus, origin) + kwh_for_trip(online, copy, bus, trip)
+    if strays(bus):
+        at_worst = _CAUTION * bus.consumption * needed - kind_of(online, copy, bus).reserve
+        # A full bus can do no better than go.
+        needed = max(needed, min(at_worst, kind_of(online, copy, bus).capacity))
+    return needed - spare_kwh(online, copy, bus)
+
+
+@inlined
+def rank_by_charge(online: Online, copy: int, bus: Records, trip: int) -> int:
+    """Least for the bus that would have most of its battery left, were it to go home afterwards."""
+    day, kind = online.state.episodes[copy].day, kind_of(online, copy, bus)
+    spent = bus.spent
+    if kind.home != NONE:
+        end = online.days.trips[day, trip].destination
+        spent += kind.kwh_per_km * online.plans.km[day, end, kind.home]
+    rank = int(1000 * spent / kind.capacity)
+    if bus.subfleet != online.plans.trips[day, trip].subfleet:
+        rank += _OTHER_SUBFLEET
+    return rank if bus.used else rank + _UNUSED

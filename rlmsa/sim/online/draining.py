@@ -48,6 +48,8 @@ def next_battery_moment(online: Online, street: Street, copy: int) -> int:
         bound = bound_trip(online, copy, bus)
         if bound != NONE:
             moment = _sooner(moment, last_moment_to_leave(online, copy, bus, bound), now)
+    for outage in street.outages[copy]:
+        moment = _sooner(_sooner(moment, outage.start, now), outage.end, now)
     return moment
 
 
@@ -65,19 +67,43 @@ def follow_batteries(online: Online, street: Street, copy: int) -> None:
                 unplug(online, copy, bus)
         elif bus.kwh_ahead > 0:
             _drain(online, street, copy, bus)
+    switch_chargers(online, street, copy)
+
+
+@inlined
+def switch_chargers(online: Online, street: Street, copy: int) -> None:
+    episode, points = online.state.episodes[copy], online.state.points[copy]
+    for outage in street.outages[copy]:
+        if outage.point != NONE:
+            points[outage.point].plugs = online.plans.places[episode.day, 0, outage.point].plugs
+    for outage in street.outages[copy]:
+        if outage.point != NONE and outage.start <= episode.now < outage.end:
+            points[outage.point].plugs = 0
+            for bus in online.state.buses[copy, : episode.fleet]:
+                if bus.plugged and bus.point == outage.point:
+                    unplug(online, copy, bus)
 
 
 @inlined
 def _drain(online: Online, street: Street, copy: int, bus: Records) -> None:
+    """The bus uses its charge evenly along the way, so only what is behind it shows."""
     episode = online.state.episodes[copy]
+    factor = street.bus_factors[copy, bus.number]
+    # A bus on a trip has not moved empty since it.
+    if not (bus.moved or bus.at_home):
+        factor *= street.trip_factors[copy, bus.trip]
     behind = (episode.now - bus.since) / (bus.arrival - bus.since)
     if bus.running:
         trip = online.days.trips[episode.day, bus.trip]
         elapsed = episode.now - bus.since - online.state.runs[copy, bus.trip].extra
         behind = min(elapsed / (trip.arrival - trip.departure), 1 - _INSTANT)
     driven = bus.kwh_ahead - bus.run_kwh * max(1 - behind, 0)
+    if driven <= 0:
+        return
     bus.kwh_ahead -= driven
-    bus.spent += driven
+    bus.spent += factor * driven
+    bus.planned_kwh += driven
+    bus.consumption += (factor - bus.consumption) * (driven / bus.planned_kwh)
     kind = kind_of(online, copy, bus)
     bus.went_low |= bus.spent > kind.capacity + TOLERANCE_KWH
     if bus.spent > kind.capacity + kind.reserve + TOLERANCE_KWH:

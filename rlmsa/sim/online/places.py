@@ -15,14 +15,16 @@ STOP_SECONDS = 0.01
 SECOND_STOP_SECONDS = DAY
 # By subfleet and point. `plugs` is the same for all. A refuge is the bus's depot, or a charger from
 # which it can get there. The nearest takes `refuge_kwh`, and from a charger the way home takes
-# `home_seconds` of driving. Either is infinite if there is none.
-PLACE = extended(SUPPLY, "plugs", real="refuge_kwh home_seconds")
+# `home_seconds` of driving. Either is infinite if there is none. Trips start or end at a
+# `terminal`.
+PLACE = extended(SUPPLY, "plugs", "terminal", "refuge_kwh home_seconds")
 
 
 def place_records(timetable: Timetable, day: Batteries) -> Records:
     places = np.zeros((len(day.kinds), len(timetable.points)), PLACE)
     for name in SUPPLY.names or ():
         places[name][:, day.sites["point"]] = day.supply[name]
+    places["terminal"] = np.isin(timetable.points, timetable.control_points)
     for charger in timetable.chargers:
         plugs = UNLIMITED if charger.plugs is None else charger.plugs
         places["plugs"][:, timetable.point_index[charger.place]] = plugs

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.charge_checks import TOLERANCE_KWH, can_charge_at, takes_orders
 from rlmsa.sim.online.orders import has_free_plug, log_has_room, plug_in, unplug
 from rlmsa.sim.online.state import Online
@@ -23,45 +22,45 @@ def could_charge(online: Online, copy: int, bus: Records) -> bool:
 
 
 @subroutine
-def share_plugs(online: Online, copy: int, claims: Array, margin: float) -> None:
+def share_plugs(online: Online, copy: int, margin: float) -> None:
     """A bus takes another's plug if its claim is the greater by `margin`. Uses up the claims of
     those that wait."""
     episode = online.state.episodes[copy]
     buses = online.state.buses[copy, : episode.fleet]
-    for number, bus in enumerate(buses):
+    for bus in buses:
         if not could_charge(online, copy, bus):
-            claims[number] = NO_CLAIM
-        elif bus.plugged and claims[number] == NO_CLAIM:
+            bus.claim = NO_CLAIM
+        elif bus.plugged and bus.claim == NO_CLAIM:
             unplug(online, copy, bus)
     while log_has_room(online, copy):
-        first = _strongest_waiting(buses, claims)
+        first = _strongest_waiting(buses)
         if first == NONE:
             return
         bus = buses[first]
         if not has_free_plug(online, copy, bus.point):
-            rival = _weakest_plugged(buses, claims, bus.point)
-            if rival != NONE and claims[rival] + margin < claims[first]:
+            rival = _weakest_plugged(buses, bus.point)
+            if rival != NONE and buses[rival].claim + margin < bus.claim:
                 unplug(online, copy, buses[rival])
-                claims[rival] = NO_CLAIM
+                buses[rival].claim = NO_CLAIM
         if has_free_plug(online, copy, bus.point):
             plug_in(online, copy, bus)
         else:
-            claims[first] = NO_CLAIM
+            bus.claim = NO_CLAIM
 
 
 @inlined
-def _strongest_waiting(buses: Records, claims: Array) -> int:
+def _strongest_waiting(buses: Records) -> int:
     chosen, most = as_int64(NONE), NO_CLAIM
     for number, bus in enumerate(buses):
-        if not bus.plugged and claims[number] > most:
-            chosen, most = number, claims[number]
+        if not bus.plugged and bus.claim > most:
+            chosen, most = number, bus.claim
     return chosen
 
 
 @inlined
-def _weakest_plugged(buses: Records, claims: Array, point: int) -> int:
+def _weakest_plugged(buses: Records, point: int) -> int:
     chosen, least = as_int64(NONE), np.inf
     for number, bus in enumerate(buses):
-        if bus.plugged and bus.point == point and NO_CLAIM < claims[number] < least:
-            chosen, least = number, claims[number]
+        if bus.plugged and bus.point == point and NO_CLAIM < bus.claim < least:
+            chosen, least = number, bus.claim
     return chosen

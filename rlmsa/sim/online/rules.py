@@ -6,8 +6,8 @@ when a minute ends.
 """
 
 from rlmsa.compiling.kernels import Records, inlined, kernel
-from rlmsa.sim.online.charge_checks import bound_trip, has_charge_for
-from rlmsa.sim.online.draining import follow_batteries, next_battery_moment
+from rlmsa.sim.online.charge_checks import bound_trip, is_safe_at, lacking_kwh, rank_by_charge
+from rlmsa.sim.online.draining import follow_batteries, next_battery_moment, switch_chargers
 from rlmsa.sim.online.homeward import bring_all_home, look_after_buses
 from rlmsa.sim.online.orders import deadhead, run_trip
 from rlmsa.sim.online.shortages import note_shortages
@@ -29,7 +29,10 @@ def may_run(online: Online, copy: int, bus: Records, trip: int) -> bool:
     if not online.days.info[day].batteries:
         return True
     is_taken = bus.recalled or bound_trip(online, copy, bus) != NONE
-    return not is_taken and has_charge_for(online, copy, bus, trip)
+    if is_taken or lacking_kwh(online, copy, bus, trip) > 0:
+        return False
+    origin = online.days.trips[day, trip].origin
+    return bus.point == origin or is_safe_at(online, copy, bus, origin)
 
 
 @inlined
@@ -37,7 +40,8 @@ def first_in(online: Online, copy: int, point: int, to_deadhead: bool, trip: int
     """The rested bus to take from a point for a trip, or NONE: one of the plan's subfleet first,
     then a used one, and the longest there.
 
-    A bus that came by deadhead cannot leave by one, so it is the first to be given a trip.
+    A bus that came by deadhead cannot leave by one, so it is the first to be given a trip. With
+    batteries, the fullest of the used buses goes first.
     """
     episode, best, best_key = online.state.episodes[copy], NONE, 0
     planned = online.plans.trips[episode.day, trip].subfleet
@@ -46,6 +50,8 @@ def first_in(online: Online, copy: int, point: int, to_deadhead: bool, trip: int
         if bus.point == point and is_free(bus, episode.now) and not (to_deadhead and bus.moved):
             key = bus.ready + NEVER * (0 if bus.moved else 1 if bus.used else 2 + bus.held)
             key += 4 * NEVER * (bus.subfleet != planned)
+            if online.days.info[episode.day].batteries:
+                key = rank_by_charge(online, copy, bus, trip)
             if (best == NONE or key < best_key) and may_run(online, copy, bus, trip):
                 best, best_key = number, key
     return best
@@ -183,6 +189,7 @@ def _pass_time(online: Online, street: Street, copy: int) -> None:
 def begin_days(online: Online, street: Street) -> None:
     for copy in range(len(street.breakdowns)):
         break_down(online, street, copy)
+        switch_chargers(online, street, copy)
 
 
 @inlined

@@ -1,35 +1,24 @@
 """The online phase as a batch of episodes, with new delays at each reset."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import kernel
-from rlmsa.generator.breakdowns import BreakdownModel
-from rlmsa.problem.delays import DelayModel
 from rlmsa.problem.driven import Driven
-from rlmsa.problem.errors import InputError
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.driven import driven_schedule
+from rlmsa.sim.online.conditions import Conditions
+from rlmsa.sim.online.driven import driven_schedule, with_outcomes
 from rlmsa.sim.online.orders import deadhead, drop, run_trip
 from rlmsa.sim.online.rules import begin_days
 from rlmsa.sim.online.state import Online, OnlineState, online_day_arrays, plan_arrays, start_day
-from rlmsa.sim.online.street import new_street
+from rlmsa.sim.online.street import new_street, no_street
 from rlmsa.sim.parts import Parts
 from rlmsa.sim.simulator import Simulator, Streams
 from rlmsa.sim.slots import DROP, MOVE, SEND, WAIT
 from rlmsa.sim.state import NONE, stack
-
-
-class Conditions(NamedTuple):
-    """What each day is drawn from, and how its delays come to light."""
-
-    delays: DelayModel
-    breakdowns: BreakdownModel | None = None
-    reveal: str = "noisy"
 
 
 class OnlineSimulator(Simulator):
@@ -49,8 +38,6 @@ class OnlineSimulator(Simulator):
         conditions: Conditions | None,
         points: int = 0,
     ) -> None:
-        if any(operation.timetable.electric for operation in operations):
-            raise InputError("the online phase does not follow batteries. Use phase=offline.")
         self.operations, self.conditions = list(operations), conditions
         self._plans = [plan_arrays(operation) for operation in operations]
         super().__init__([operation.timetable for operation in operations], parts, points)
@@ -64,29 +51,30 @@ class OnlineSimulator(Simulator):
         return driven_schedule(operation, self.arrays, copy, self.extra[copy])
 
     def driven(self, copy: int) -> Driven:
-        return self.operations[self.instances[copy]].driven(self.extra[copy], self._failures[copy])
+        operation = self.operations[self.instances[copy]]
+        driven = operation.driven(self.extra[copy], *self._mishaps[copy])
+        return with_outcomes(driven, operation, self.arrays, copy)
 
     def records(self) -> list[Array]:
-        return [*super().records(), *self.arrays.forecast, *self.street, self._failures]
+        return [*super().records(), *self.arrays.forecast, *self.street, self._mishaps]
 
     def start(self, rng: Streams) -> None:
         plans = stack([self._plans[number] for number in self.loaded])
         self.arrays = start_day(self.days, plans, self._day_of_copy, self.layout.slots)
         self.state = self.arrays.state
-        operations, extras = [self.operations[number] for number in self.instances], []
-        self._failures = np.empty(len(operations), object)
-        self._failures.fill(())
+        operations = [self.operations[number] for number in self.instances]
+        self._mishaps = np.empty(len(operations), object)
         if self.conditions is None:
-            self.street = new_street(operations, [], [], "exact", (0, 0))
+            self.street = no_street(len(operations))
             return
-        delays, breakdowns, reveal = self.conditions
+        delays, hazards = self.conditions
+        extras = []
         for copy, operation in enumerate(operations):
             stream = rng if isinstance(rng, np.random.Generator) else rng[copy]
             extras.append(delays(operation.timetable, stream))
-            self._failures[copy] = tuple(breakdowns(operation, stream) if breakdowns else ())
-        size = self.days.trips.shape[1], self.state.buses.shape[1] * bool(breakdowns)
-        self.street = new_street(operations, extras, list(self._failures), reveal, size)
-        if breakdowns:
+            self._mishaps[copy] = hazards.draw(operation, stream, stream)
+        self.street = new_street(self.arrays, operations, extras, list(self._mishaps), hazards)
+        if hazards.breakdowns or hazards.outages:
             begin_days(self.arrays, self.street)
 
     def apply(self, actions: Array) -> None:

@@ -36,6 +36,7 @@ PLANNED_BUS = record("home subfleet")
 PLANNED_TRIP = record("subfleet stands bus charges_at", "usual spread km block_kwh")
 # An empty run of the plan, which is of no use once it cannot start by `latest`. It leads to `trip`,
 # or as a pull-in follows it. The last pull-ins are left out, since every bus ends by going home.
+# With batteries, a run to a charger counts as a pull-in, and one from it as a pull-out.
 PLANNED = record("start latest origin destination trip", flags="pulls_out pulls_in")
 
 # `first_open` is the first trip that has neither left nor been given up, `unseen` the first that
@@ -51,12 +52,13 @@ _DRIVEN_BUS = extended(BUS, "number stood layover in_vain", flags="moved held at
 # depot. It set out `since` then from the point `left`, on a run that was planned to take `run_kwh`,
 # of which `kwh_ahead` are still to come; or it has been `plugged` in `since` then, and is `full_at`
 # that time. It has driven `planned_kwh` today, and used `consumption` times that, which is 0 until
-# it has moved. `last_layover` was counted with its latest trip.
+# it has moved. `last_layover` was counted with its latest trip. `claim` is a dispatcher's note of
+# how much it wants a plug.
 ONLINE_BUS = extended(
     _DRIVEN_BUS,
     "repaired since left last_layover",
     "plugged recalled went_low flat",
-    "run_kwh kwh_ahead full_at planned_kwh consumption",
+    "run_kwh kwh_ahead full_at planned_kwh consumption claim",
 )
 # The `plugs` that work now, and those that are `taken`.
 ONLINE_POINT = extended(POINT, "plugs taken")
@@ -145,7 +147,7 @@ def plan_arrays(operation: Operation) -> Plans:
         trips["subfleet"][
             [timetable.trip_index[leg.trip_id] for leg in legs if leg.kind == TRIP]
         ] = subfleet
-        moves += () if timetable.electric else _planned_runs(operation, legs)
+        moves += (_planned_errands if timetable.electric else _planned_runs)(operation, legs)
     types = np.unique(timetable.subfleets.types, return_inverse=True)[1]
     trips["stands"] = types[trips["subfleet"]] * len(timetable.points)
     stands = (types.max() + 1) * len(timetable.points)
@@ -217,6 +219,24 @@ def _planned_runs(operation: Operation, legs: Sequence[Leg]) -> Iterator[tuple[i
             start = max(start, int(timetable.ready[trip]))
         ends = timetable.point_index[leg.origin], timetable.point_index[leg.destination]
         yield start, latest, *ends, trip, pulls_out, pulls_in
+
+
+def _planned_errands(operation: Operation, legs: Sequence[Leg]) -> Iterator[tuple[int, ...]]:
+    timetable = operation.timetable
+    trips = [at for at, leg in enumerate(legs) if leg.kind == TRIP]
+    for at, leg in enumerate(legs[: trips[-1]]):
+        if leg.kind in (TRIP, CHARGE) or leg.origin == leg.destination:
+            continue
+        trip = timetable.trip_index[legs[next(one for one in trips if one > at)].trip_id]
+        if timetable.preceding[trip] >= 0:
+            continue
+        pulls_out = leg.kind == PULL_OUT or (at > 0 and legs[at - 1].kind == CHARGE)
+        pulls_in = not pulls_out and (leg.kind == PULL_IN or legs[at + 1].kind == CHARGE)
+        # A run to charge is of no use once the charge would be over.
+        due = legs[at + 1].arrival if legs[at + 1].kind == CHARGE else legs[at + 1].departure
+        latest = due + operation.max_late_seconds - (leg.arrival - leg.departure)
+        ends = timetable.point_index[leg.origin], timetable.point_index[leg.destination]
+        yield leg.departure, latest, *ends, trip, pulls_out, pulls_in
 
 
 def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Online:

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, inlined, record
-from rlmsa.problem.driven import Breakdown
-from rlmsa.problem.errors import unknown
+from rlmsa.problem.driven import Mishaps
 from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.conditions import Hazards
 from rlmsa.sim.online.orders import unplug
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
-REVEALS = ("noisy", "exact")
 _STRETCHES = 8
 # A path strays as far as it would if the trip's extra time arose stretch by stretch: by these
 # shares of its planned time and of that extra time.
@@ -22,6 +22,8 @@ _OF_PLANNED, _OF_EXTRA = 0.05, 0.6
 
 # `bus` is NONE in an unused row, and once the breakdown has happened.
 _BREAKDOWN = record("bus time seconds")
+# `point` is NONE in an unused row.
+_OUTAGE = record("point start end")
 
 
 class Street(NamedTuple):
@@ -29,40 +31,69 @@ class Street(NamedTuple):
 
     `paths[copy, trip, k]` is the share of the real running time that has gone when k + 1 of the
     trip's equal stretches are behind it. Without any, delay shows in exact proportion.
+
+    Without batteries, the factors of consumption have no columns.
     """
 
     extra: Array
     paths: Array
     breakdowns: Records
+    bus_factors: Array
+    trip_factors: Array
+    outages: Records
+
+
+def no_street(copies: int) -> Street:
+    def empty(kind: DTypeLike) -> Array:
+        return np.zeros((copies, 0), kind)
+
+    paths = np.zeros((copies, 0, 0), np.float32)
+    return Street(
+        empty(np.int32), paths, empty(_BREAKDOWN), empty(float), empty(float), empty(_OUTAGE)
+    )
 
 
 def new_street(
+    online: Online,
     operations: Sequence[Operation],
     extras: Sequence[Array],
-    breakdowns: Sequence[Sequence[Breakdown]],
-    reveal: str,
-    size: tuple[int, int],
+    mishaps: Sequence[Mishaps],
+    hazards: Hazards,
 ) -> Street:
-    """`size` is the trips, and the least room for breakdowns, that each copy's rows have."""
-    if reveal not in REVEALS:
-        raise unknown("way to reveal delay", reveal, REVEALS)
-    copies = len(operations)
+    """Its size depends on the hazards alone, so that one reset's rows fit another's."""
+    (copies, trips), buses = online.state.runs.shape, online.state.buses.shape[1]
+    has_batteries = online.days.info["batteries"].any()
+    breakdowns = max(buses if hazards.breakdowns else 0, *(len(own.breakdowns) for own in mishaps))
     street = Street(
-        np.zeros((copies, size[0]), np.int32),
-        np.zeros((copies, size[0], _STRETCHES * (reveal == "noisy")), np.float32),
-        np.full((copies, max([size[1], *map(len, breakdowns)])), NONE, _BREAKDOWN),
+        np.zeros((copies, trips), np.int32),
+        np.zeros((copies, trips, _STRETCHES if hazards.reveal == "noisy" else 0), np.float32),
+        np.full((copies, breakdowns), NONE, _BREAKDOWN),
+        np.ones((copies, buses if has_batteries else 0)),
+        np.ones((copies, trips if has_batteries else 0)),
+        np.full((copies, len(hazards.outages)), NONE, _OUTAGE),
     )
-    for copy, (operation, extra) in enumerate(zip(operations, extras, strict=False)):
+    for copy, (operation, extra, own) in enumerate(zip(operations, extras, mishaps, strict=True)):
         timetable = operation.timetable
         street.extra[copy, : len(extra)] = extra
         if street.paths.size:
             planned = timetable.arrival - timetable.departure
             street.paths[copy, : len(extra)] = _paths(planned, street.extra[copy, : len(extra)])
-    for copy, own in enumerate(breakdowns):
-        for at, (bus, time, seconds) in enumerate(own):
-            number = operations[copy].bus_names.index(bus)
-            street.breakdowns[copy, at] = number, time, NEVER if seconds is None else seconds
+        _note_mishaps(street, copy, operation, own)
     return street
+
+
+def _note_mishaps(street: Street, copy: int, operation: Operation, mishaps: Mishaps) -> None:
+    timetable, names = operation.timetable, operation.bus_names
+    for at, (bus, time, seconds) in enumerate(mishaps.breakdowns):
+        street.breakdowns[copy, at] = names.index(bus), time, NEVER if seconds is None else seconds
+    for at, (place, start, end) in enumerate(mishaps.outages):
+        street.outages[copy, at] = timetable.point_index[place], start, end
+    if mishaps.consumption is not None:
+        buses, trips = mishaps.consumption
+        street.bus_factors[copy, : len(names)] = [buses.get(bus, 1) for bus in names]
+        street.trip_factors[copy, : len(timetable)] = [
+            trips.get(one, 1) for one in timetable.trip_ids
+        ]
 
 
 def _paths(planned: Array, extra: Array) -> Array:

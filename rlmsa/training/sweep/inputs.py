@@ -9,6 +9,7 @@ import numpy as np
 
 from rlmsa.agents.policy import Policy, as_policy
 from rlmsa.formats.breakdowns import read_breakdowns
+from rlmsa.formats.consumption import is_consumption_file, read_consumption
 from rlmsa.formats.delays import delay_model, is_delay_file
 from rlmsa.formats.history import history_of
 from rlmsa.problem.clock import MINUTE
@@ -27,6 +28,8 @@ def read_online_files(
         read["history"] = history_of(timetables, options["history"])
     if isinstance(listed := options.get("breakdowns"), str | Path) and Path(listed).is_file():
         read["breakdowns"] = read_breakdowns(Path(listed), None)
+    if is_consumption_file(listed := options.get("consumption")):
+        read["consumption"] = read_consumption(Path(str(listed)), None).consumption
     delays = options.get("delays")
     if isinstance(delays, str | Path) and is_delay_file(delays):
         model, read["delays"] = delay_model(delays), {}
@@ -38,7 +41,7 @@ def read_online_files(
     return read
 
 
-def digest(content: Policy | History | Mapping[str, float] | list[Any]) -> str:
+def digest(content: Policy | History | Mapping[str, float] | Sequence[Any]) -> str:
     """Changes with what a file says, and not with how it was saved."""
     if isinstance(content, Policy):
         weights = sorted(content.network.state_dict().items())

@@ -20,7 +20,7 @@ from rlmsa.checker.check import certify
 from rlmsa.envs import ENV_IDS
 from rlmsa.formats.sources import load_timetables
 from rlmsa.problem.costs import Figures
-from rlmsa.problem.driven import Driven
+from rlmsa.problem.driven import Consumption, Driven
 from rlmsa.problem.errors import InputError, require_whole
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import Schedule
@@ -134,12 +134,12 @@ class Task:
         """One for each further file that the run read, by the setting that named it."""
         inputs = {
             f"online.{key}": self.env_config.get(key)
-            for key in ("delays", "offline_policy", "history", "breakdowns")
+            for key in ("delays", "offline_policy", "history", "breakdowns", "consumption")
         }
         return {
             key: digest(content)
             for key, content in (inputs | {"init": self.init}).items()
-            if isinstance(content, Policy | History | Mapping | list)
+            if isinstance(content, Policy | History | Mapping | list | Consumption)
         }
 
     def fingerprint(self) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 
 from rlmsa.agents.following import driven_rewards, planned_rewards
 from rlmsa.checker.operation import Operation
-from rlmsa.dispatch.day import Day
 from rlmsa.dispatch.dispatchers import dispatcher
-from rlmsa.problem.driven import Breakdown, Driven
+from rlmsa.dispatch.simulation import same_day
+from rlmsa.problem.driven import Driven, Mishaps
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.simulator import OnlineSimulator
@@ -49,6 +49,9 @@ def yardsticks(tasks: Mapping[str, Task]) -> dict[str, list[Result]]:
                         "evaluation_days",
                         "history",
                         "breakdowns",
+                        "consumption",
+                        "charger_out",
+                        "reveal",
                     )
                 ]
             )
@@ -95,12 +98,12 @@ def _online(task: Task) -> dict[str, _Days]:
         name: str,
         operations: list[Operation],
         extras: list[Array],
-        failures: Sequence[Sequence[Breakdown]],
+        mishaps: Sequence[Mishaps],
     ) -> _Days:
         started = time.perf_counter()
         days = [
-            Day(operation, extra, breakdowns=own).drive(dispatcher(name, operation))
-            for operation, extra, own in zip(operations, extras, failures, strict=True)
+            same_day(operation, extra, own, reveal).drive(dispatcher(name, operation))
+            for operation, extra, own in zip(operations, extras, mishaps, strict=True)
         ]
         schedules = [day.schedule for day in days]
         return _Days(
@@ -108,20 +111,25 @@ def _online(task: Task) -> dict[str, _Days]:
             [day.driven for day in days],
             time.perf_counter() - started,
             lambda task: driven_rewards(
-                task.settings.agent, operations, schedules, extras, failures
+                task.settings.agent,
+                operations,
+                schedules,
+                extras,
+                [own.breakdowns for own in mishaps],
             ),
         )
 
     simulator = cast(OnlineSimulator, task.start_evaluation())
-    failures = [simulator.driven(copy).breakdowns for copy in range(len(simulator.instances))]
+    reveal = task.settings.online["reveal"]
+    mishaps = [simulator.driven(copy).mishaps for copy in range(len(simulator.instances))]
     delayed = (
         [simulator.operations[number] for number in simulator.instances],
         [*simulator.extra],
-        failures,
+        mishaps,
     )
     on_time = [np.zeros(len(timetable), np.int32) for timetable in simulator.timetables]
     return {
         "plan": driven("plan", *delayed),
         "fifo": driven("fifo", *delayed),
-        _best_name(task): driven("plan", simulator.operations, on_time, [()] * len(on_time)),
+        _best_name(task): driven("plan", simulator.operations, on_time, [Mishaps()] * len(on_time)),
     }

@@ -1,0 +1,82 @@
+"""A roster gives every open trip a bus, and says how that bus comes to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rlmsa.compiling.kernels import Records, record
+from rlmsa.dispatch.duties import Duties
+from rlmsa.problem.clock import HOUR, MINUTE
+from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.state import Online
+from rlmsa.sim.state import NONE
+
+# By trip: its `bus`, which comes by the point `stop` or by the cheapest link if that is NONE, and
+# is held to charge for so many seconds, unless the trip is `dropped`. The trip is forecast to take
+# so many `seconds`, give or take its `spread`.
+CHOICE = record("bus stop hold", "seconds spread", "dropped")
+# A bus before one of its trips: it stands at `point` from `arrival`, and has cost so much so far.
+# It would use `factor` times what is planned.
+STATE = record("point line", "arrival ready spread spent cost factor", "moved at_home used")
+SLOT_SECONDS = MINUTE
+# A day's last trip may leave this long after its time.
+_OVERRUN = 3 * HOUR
+
+
+class Tuning(NamedTuple):
+    """A bus that is left with no margin before a refuge costs `low_cost` uncovered trips, which
+    fades out at a margin of `low_share` of its battery. A trip's running time is unsure by
+    `spread` times the stray of the day so far, and at least `least_spread` of itself."""
+
+    lost: float = 1.0
+    low_cost: float = 0.3
+    low_share: float = 0.25
+    least_spread: float = 0.03
+    spread: float = 0.3
+    priority: float = 0.3
+    plug_use: float = 0.95
+    fading_seconds: float = 6 * HOUR
+    moves: float = 4000
+    outage_seconds: float = HOUR
+
+
+class Roster(NamedTuple):
+    """A bus's trips are `routes[bus, : lengths[bus]]`, in order of departure. `states[bus, n]` is
+    the bus before the nth, and `costs[bus]` its whole day. Two more rows of each are for trials.
+
+    By point and slot of time, `wanting` is the buses that would take a plug, and `plug_seconds` the
+    running sum of the time that each would get one for.
+    """
+
+    choices: Records
+    routes: Array
+    lengths: Array
+    states: Records
+    costs: Array
+    wanting: Array
+    plug_seconds: Array
+    tuning: Tuning
+
+
+def planned_roster(online: Online, duties: Duties, tuning: Tuning) -> Roster:
+    """A trip that the plan leaves out is given to the first bus, as dropped."""
+    trips, buses = online.days.trips[0], len(duties.buses)
+    choices = np.zeros(len(trips), CHOICE)
+    choices["bus"] = np.maximum(online.plans.trips["bus"][0], 0)
+    choices["dropped"] = online.plans.trips["bus"][0] == NONE
+    choices["stop"] = duties.tasks["stop"]
+    rows = buses + 2
+    slots = (
+        online.state.points.shape[1],
+        (int(trips["departure"][-1]) + _OVERRUN) // SLOT_SECONDS + 2,
+    )
+    return Roster(
+        choices,
+        np.zeros((rows, len(trips)), np.int32),
+        np.zeros(rows, np.int64),
+        np.zeros((rows, len(trips) + 1), STATE),
+        np.zeros(rows),
+        np.zeros(slots),
+        np.zeros(slots),
+        Tuning(*map(float, tuning)),
+    )

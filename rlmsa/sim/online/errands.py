@@ -1,0 +1,133 @@
+"""The plain rule for batteries, which `fifo` and the agents follow alike.
+
+The emptiest bus makes each of the plan's runs to a charger or depot, and the fullest each run from
+one. Plugs go to the emptiest.
+"""
+
+import numpy as np
+
+from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
+from rlmsa.sim.online.charge_checks import (
+    bound_trip,
+    can_charge_at,
+    kind_of,
+    lacking_kwh,
+    may_go,
+    rank_by_charge,
+    takes_orders,
+)
+from rlmsa.sim.online.orders import deadhead, log_has_room
+from rlmsa.sim.online.plugs import share_plugs
+from rlmsa.sim.online.rules import may_run
+from rlmsa.sim.online.state import Online
+from rlmsa.sim.state import NONE
+
+# A bus takes another's plug if it is the emptier by this share of a battery.
+EMPTIER = 0.05
+
+
+@inlined
+def emptiness(online: Online, copy: int, bus: Records) -> float:
+    return bus.spent / kind_of(online, copy, bus).capacity
+
+
+@subroutine
+def tend_batteries(online: Online, copy: int) -> None:
+    episode = online.state.episodes[copy]
+    run_errands(online, copy)
+    _clear_departures(online, copy)
+    for bus in online.state.buses[copy, : episode.fleet]:
+        bus.claim = emptiness(online, copy, bus)
+    share_plugs(online, copy, EMPTIER)
+
+
+@subroutine
+def run_errands(online: Online, copy: int) -> None:
+    episode, settled = online.state.episodes[copy], online.state.settled[copy]
+    for number in range(online.plans.rules[episode.day].deadheads):
+        move = online.plans.deadheads[episode.day, number]
+        if move.start > episode.now:
+            break
+        if settled[number] or not (move.pulls_out or move.pulls_in):
+            continue
+        bus = _errand_bus(online, copy, move) if episode.now <= move.latest else NONE
+        if bus != NONE:
+            deadhead(
+                online, copy, bus, _destination(online, copy, online.state.buses[copy, bus], move)
+            )
+        settled[number] = bus != NONE or episode.now > move.latest
+
+
+@inlined
+def _planned_home(online: Online, copy: int, move: Records) -> int:
+    day = online.state.episodes[copy].day
+    return online.plans.kinds[day, online.plans.trips[day, move.trip].subfleet].home
+
+
+@inlined
+def _destination(online: Online, copy: int, bus: Records, move: Records) -> int:
+    """Each bus goes to its own depot."""
+    goes_home = move.pulls_in and move.destination == _planned_home(online, copy, move)
+    return bus.home if goes_home else move.destination
+
+
+@inlined
+def _errand_bus(online: Online, copy: int, move: Records) -> int:
+    episode = online.state.episodes[copy]
+    from_depot = move.pulls_out and move.origin == _planned_home(online, copy, move)
+    to_trip = (
+        move.pulls_out and move.destination == online.days.trips[episode.day, move.trip].origin
+    )
+    chosen, least = as_int64(NONE), np.inf
+    for bus in online.state.buses[copy, : episode.fleet]:
+        is_here = bus.point == move.origin or (from_depot and bus.at_home)
+        if not (is_here and online.days.fits[episode.day, move.trip, bus.subfleet]):
+            continue
+        rank = float(rank_by_charge(online, copy, bus, move.trip))
+        if move.pulls_in:
+            rank = -emptiness(online, copy, bus)
+            rank += bus.subfleet != online.plans.trips[episode.day, move.trip].subfleet
+        elif from_depot and not bus.used:
+            # The plan's fleet is there to be used, and a bus that is charging is needed later.
+            rank = (
+                -1.0
+                if bus.subfleet == online.plans.trips[episode.day, move.trip].subfleet
+                else rank
+            )
+        if rank >= least or bound_trip(online, copy, bus) != NONE:
+            continue
+        goes = may_go(online, copy, bus, _destination(online, copy, bus, move))
+        if goes and (not to_trip or may_run(online, copy, bus, move.trip)):
+            chosen, least = as_int64(bus.number), rank
+    return chosen
+
+
+@inlined
+def _clear_departures(online: Online, copy: int) -> None:
+    """A bus that lacks the charge for a trip which waits where it stands goes to a charger."""
+    episode = online.state.episodes[copy]
+    for number in range(episode.first_open, online.days.info[episode.day].trips):
+        trip = online.days.trips[episode.day, number]
+        if trip.departure > episode.now:
+            return
+        if online.state.runs[copy, number].bus != NONE:
+            continue
+        for bus in online.state.buses[copy, : episode.fleet]:
+            is_here = bus.point == trip.origin and takes_orders(bus, episode.now)
+            is_here = is_here and online.days.fits[episode.day, number, bus.subfleet]
+            is_dry = is_here and bus.used and not can_charge_at(online, copy, bus, bus.point)
+            if is_dry and lacking_kwh(online, copy, bus, number) > 0:
+                _send_to_charge(online, copy, bus)
+
+
+@inlined
+def _send_to_charge(online: Online, copy: int, bus: Records) -> None:
+    day = online.state.episodes[copy].day
+    seconds, chosen = online.days.deadhead[day, bus.point], as_int64(NONE)
+    for point in range(online.days.info[day].points):
+        works = can_charge_at(online, copy, bus, point) and online.state.points[copy, point].plugs
+        is_nearer = chosen == NONE or seconds[point] < seconds[chosen]
+        if works and is_nearer and may_go(online, copy, bus, point):
+            chosen = point
+    if chosen != NONE and log_has_room(online, copy):
+        deadhead(online, copy, bus.number, chosen)
