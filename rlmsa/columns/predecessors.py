@@ -8,7 +8,7 @@ from rlmsa.compiling.kernels import Records, kernel, record
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import Batteries
-from rlmsa.sim.links import gap_between, staying_out
+from rlmsa.sim.links import cost_of_pair, gap_between, staying_out
 from rlmsa.sim.state import NEVER, NONE
 
 _MOST_LINKS = 30_000_000
@@ -49,7 +49,7 @@ def predecessors_among(day: Batteries, trips: Array, following: Array) -> Predec
         table["arrival"] + table["rest_after"],
     )
     ends, earlier = ends[np.argsort(ready[ends], kind="stable")], np.full(len(table), NONE)
-    if info["max_layover"] == NEVER and not (info["layover"] or info["change"]):
+    if info["max_layover"] == NEVER and not (info["layover"] or info["change"] or info["late"]):
         by_point = starts[np.argsort(table["origin"][starts], kind="stable")]
         same = np.flatnonzero(np.diff(table["origin"][by_point]) == 0)
         earlier[by_point[same + 1]] = by_point[same]
@@ -115,7 +115,7 @@ def _find(
                     link.cost = (
                         info.second * seconds
                         + info.layover * layover
-                        + info.change * (one.line != other.line)
+                        + cost_of_pair(day, before, after, seconds)
                     )
                 count += 1
         last[after] = count

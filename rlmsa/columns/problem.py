@@ -22,6 +22,7 @@ from rlmsa.columns.label_grid import Labels
 from rlmsa.columns.labels import label_trips
 from rlmsa.columns.predecessors import predecessors_among
 from rlmsa.compiling.kernels import inlined, kernel
+from rlmsa.problem.clock import HOUR
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.sim.charging import Batteries, battery_arrays, reversed_in_time
@@ -44,6 +45,7 @@ class ElectricDay:
         )
         info, span = forward.info[0], int(timetable.arrival.max() - timetable.departure[0])
         link = 2 * info["second"] * forward.seconds.max() + info["layover"] * span + info["change"]
+        link += info["late"] * HOUR
         most = len(timetable) * (2 * link + float(np.ptp(self.subfleets.cost)))
         self.heavier = most * timetable.costs.buses_first
         self.bus = float(self.subfleets.cost.min())

@@ -13,7 +13,7 @@ from rlmsa.columns.predecessors import Predecessors
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import ROUNDING, Batteries, seconds_to_fill, still_spent, within
-from rlmsa.sim.links import gap_between, may_stand
+from rlmsa.sim.links import cost_of_pair, gap_between, may_stand
 
 # A label at a site. `key` is when it will be full, or where it cannot charge, what it has spent.
 _CALLER = record("label arrives", "cost key")
@@ -71,6 +71,8 @@ def _merge(
     driving = info.second * day.seconds[start, point]
     kwh = day.km[start, point] * kind.kwh_per_km
     arrives = as_int64(day.trips[trip].arrival + day.seconds[start, point])
+    if grid.strict:
+        arrives += day.trips[trip].doubt_after
     now = arrives if supply.high > 0 else 0
     grain = _key(supply, 0, kind.capacity) / len(grid.cells)
     may_expire = grid.strict and point != kind.home and not info.reversed
@@ -127,10 +129,12 @@ def leave_site(
     driving = info.second * day.seconds[point, end]
     kwh = day.km[point, end] * kind.kwh_per_km
     leaves = day.trips[trip].departure - day.seconds[point, end]
+    if grid.strict:
+        leaves -= day.trips[trip].doubt_before
     counted = grid.strict and supply.high > 0 and counts_plugs(day, plugs, site)
     for caller in queue:
         stay = leaves - caller.arrives
-        longest = min(caller.key, leaves) - caller.arrives
+        longest = max(min(caller.key, leaves) - caller.arrives, 0) if supply.high > 0 else 0.0
         price = 0.0
         if counted and stay > 0:
             price, free_share = plug_outlook(day, plugs, site, caller.arrives, leaves)
@@ -143,8 +147,8 @@ def leave_site(
             extra = price * seconds
             if grid.strict:
                 before = labels.all[caller.label].trip
-                if day.trips[before].line != day.trips[trip].line:
-                    extra += info.change
+                there = day.seconds[day.trips[before].destination, point]
+                extra += cost_of_pair(day, before, trip, there + day.seconds[point, end])
                 if point != kind.home:
                     # Backward in time, how long a bus charges is not known yet.
                     charging = seconds_to_fill(supply, kind.capacity) if info.reversed else seconds

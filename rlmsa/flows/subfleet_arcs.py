@@ -77,7 +77,10 @@ def build_graph(pieces: Pieces) -> Graph:
     for subfleet, allowed in enumerate(pieces.allowed):
         outs, ins = (np.where(allowed, runs[subfleet], -1) for runs in (pull_outs, pull_ins))
         builder.subfleet, builder.by_line = subfleet, False
-        builder.add_day(outs, ins)
+        if table.fleet is None:
+            builder.add_day(outs, ins)
+        else:
+            builder.add_standing_buses(table.fleet)
         if table.depots and table._risk:
             builder.add_hurried_returns(outs, ins)
         for by_line in (False, True) if builder.lines_differ else (False,):
@@ -112,6 +115,17 @@ class _Builder:
         self._add(ends, last, seconds=ins[ends])
         self._add(np.array([last]), first, fleet=True)
         self._add(first, self.size + starts, seconds=outs[starts])
+
+    def add_standing_buses(self, fleet: Array) -> None:
+        """The buses at each point stand for a subfleet of that number, until their first trip."""
+        table, (last,) = self.table, self._nodes(1)
+        self._add(np.arange(self.size), last, subfleet=SHARED)
+        for point in np.flatnonzero(fleet).tolist():
+            first, seconds = self._nodes(1), table.deadhead_seconds[point, table.origin]
+            starts = np.flatnonzero((seconds >= 0) & (seconds <= table.departure))
+            self._add(np.array([last]), first, subfleet=point, fleet=True)
+            self._add(first, self.size + starts, subfleet=point, seconds=seconds[starts])
+        self.subfleet = SHARED
 
     def add_depot(self, outs: Array, ins: Array) -> None:
         """A node for each run of pull-ins and the pull-outs that follow it."""
@@ -206,7 +220,7 @@ class _Builder:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def _add(self, tail: Array, head: Array, **columns: Array | bool) -> None:
+    def _add(self, tail: Array, head: Array, **columns: Array | int) -> None:
         given: dict[str, Array | int] = {
             "tail": tail,
             "head": head,

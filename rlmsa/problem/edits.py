@@ -5,8 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from rlmsa.problem.clock import HOUR
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
+
+# Of a battery.
+_MOST_IN_HAND = 0.2
 
 
 def select(timetable: Timetable, trips: Sequence[int] | Array) -> Timetable:
@@ -41,6 +45,21 @@ def without_batteries(timetable: Timetable) -> Timetable:
     """The same day with no limit on range."""
     kinds = (VehicleType(kind.name, kind.buses, kind.cost) for kind in timetable.vehicles)
     return replace(timetable, vehicles=tuple(kinds))
+
+
+def with_charge_in_hand(timetable: Timetable, caution: float) -> Timetable:
+    """The day as a plan for delay takes it. Each charge starts late, and each reserve grows by what
+    the fastest charger gives in the time of an ordinary trip's high overrun."""
+    risk = timetable._risk
+    if risk is None or not (timetable.electric and caution):
+        return timetable
+    kw = max((one.kw for one in timetable.chargers if one.plugs != 0), default=0)
+    hours = caution * float(risk.high_overrun.mean()) / HOUR
+    kinds = []
+    for kind in timetable.vehicles:
+        kwh = min(hours * min(kw, kind.max_kw or kw), _MOST_IN_HAND * kind.usable_kwh)
+        kinds.append(replace(kind, reserve_kwh=(kind.reserve_kwh or 0) + kwh) if kwh else kind)
+    return replace(timetable, vehicles=tuple(kinds), _risk=risk._replace(caution=caution))
 
 
 def annotate(timetable: Timetable, *notes: str) -> Timetable:

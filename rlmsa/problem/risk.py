@@ -9,16 +9,19 @@ from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.fleet import Array
 
 _MOST_MINUTES = 60
+_HIGH_CHANCE = 0.2
 
 
 class Risk(NamedTuple):
     """`overrun[trip, m]` is the expected seconds by which the trip takes over m minutes more than
     planned, and `chance[trip, m]` how often it does. A planner pays `late_minute` for each minute
-    of that, or at 0 only chooses by it among schedules of equal cost."""
+    of that, or at 0 only chooses by it among schedules of equal cost. A plan counts on no charge
+    until a bus has had `caution` times its trip's `high_overrun` to come."""
 
     overrun: Array
     chance: Array
     late_minute: float = 0.0
+    caution: float = 0.0
 
     def of(self, trips: Array) -> "Risk":
         return self._replace(overrun=self.overrun[trips], chance=self.chance[trips])
@@ -27,6 +30,12 @@ class Risk(NamedTuple):
     def safe_slack(self) -> Array:
         """By trip, the seconds of slack from which it passes nothing on."""
         return (self.overrun >= 0.5).sum(axis=1) * MINUTE
+
+    @property
+    def high_overrun(self) -> Array:
+        """By trip, the seconds that it overruns by on one day in five."""
+        minutes = np.arange(_MOST_MINUTES + 1)
+        return MINUTE * np.array([np.interp(-_HIGH_CHANCE, -own, minutes) for own in self.chance])
 
     def passed_on(self, trip: Array, slack: Array) -> Array:
         """In whole seconds."""

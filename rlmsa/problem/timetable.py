@@ -71,7 +71,7 @@ class Timetable:
     _risk: Risk | None = None
 
     def __post_init__(self) -> None:
-        if self.fleet is not None and self.by_subfleet:
+        if self.fleet is not None and (self.depots or self.vehicles or self.costs.layover_minute):
             raise InputError(
                 "a fleet table says where buses stand, and cannot go with depots, vehicle types or "
                 "a cost of layover. Give those buses in the depots table instead."

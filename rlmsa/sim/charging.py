@@ -21,10 +21,17 @@ _LONG_SLOT = 5 * MINUTE
 _QUICK_FILL_SECONDS = 10 * _LONG_SLOT
 
 # Plugs are booked in `slots` of `slot` seconds from midnight, where any site has a limit. The
-# costs are for a second of empty running, a second of layover and a change of line.
-_INFO = record("trips sites subfleets max_layover slot slots", "second layover change", "reversed")
-# A bus rests for the first's `rest_after` and the second's `rest_before` between two trips.
-_TRIP = record("departure arrival rest_after rest_before origin destination line")
+# costs are for a second of empty running, of layover and of expected lateness, and for a change of
+# line.
+_INFO = record(
+    "trips sites subfleets max_layover slot slots", "second layover late change", "reversed"
+)
+# A bus rests for the first's `rest_after` and the second's `rest_before` between two trips. In
+# a plan for delay, it counts on no charge for the first's `doubt_after` and the second's
+# `doubt_before`.
+_TRIP = record(
+    "departure arrival rest_after rest_before doubt_after doubt_before origin destination line"
+)
 # `capacity` is what may be spent before the `reserve` is reached.
 KIND = record("home", "cost capacity kwh_per_km reserve")
 _SITE = record("point plugs")
@@ -35,7 +42,7 @@ SUPPLY = record("", "knee high low", "open")
 
 class Batteries(NamedTuple):
     """`kinds` is by subfleet, and `supply` by subfleet and site. `kwh` is by subfleet and trip, and
-    infinite for a trip that the subfleet may not run."""
+    infinite for a trip that the subfleet may not run. `overrun` is that of the `Risk`, or empty."""
 
     info: Records
     trips: Records
@@ -45,6 +52,7 @@ class Batteries(NamedTuple):
     kwh: Array
     seconds: Array
     km: Array
+    overrun: Array
 
 
 def battery_arrays(timetable: Timetable) -> Batteries:
@@ -72,6 +80,7 @@ def battery_arrays(timetable: Timetable) -> Batteries:
         np.where(timetable.subfleets.allowed, kinds["kwh_per_km"][:, None] * trip_km, np.inf),
         seconds,
         np.zeros(seconds.shape) if km is None else np.nan_to_num(km),
+        np.zeros((0, 0), np.float32) if timetable._risk is None else timetable._risk.overrun,
     )
 
 
@@ -107,6 +116,8 @@ def _trips(timetable: Timetable) -> Records:
         trips[name] = getattr(timetable, name)
     trips["rest_after"] = timetable.rest_seconds
     trips["line"] = timetable.line_numbers
+    if (risk := timetable._risk) and risk.caution:
+        trips["doubt_after"] = risk.caution * risk.high_overrun
     return trips
 
 
@@ -124,6 +135,7 @@ def _info(timetable: Timetable, kinds: Records, sites: Records, supply: Records)
     info["slots"] = timetable.departure.max() // slot + 1 if limited.any() else 0
     info["second"] = timetable.costs.deadhead_minute / MINUTE
     info["layover"] = timetable.costs.layover_minute / MINUTE
+    info["late"] = timetable._risk.late_minute / MINUTE if timetable._risk else 0
     info["change"] = timetable.costs.line_change
     return info
 
@@ -133,7 +145,12 @@ def reversed_in_time(day: Batteries) -> Batteries:
     info, trips, supply = day.info.copy(), day.trips.copy(), day.supply.copy()
     info["reversed"] = True
     trips["departure"], trips["arrival"] = -day.trips["arrival"], -day.trips["departure"]
-    for one, other in (("rest_after", "rest_before"), ("origin", "destination")):
+    pairs = (
+        ("rest_after", "rest_before"),
+        ("doubt_after", "doubt_before"),
+        ("origin", "destination"),
+    )
+    for one, other in pairs:
         trips[one], trips[other] = day.trips[other], day.trips[one]
     supply["knee"] = day.kinds["capacity"][:, None] - day.supply["knee"]
     supply["high"], supply["low"] = day.supply["low"], day.supply["high"]
@@ -154,6 +171,7 @@ def one_day(days: Batteries, day: int) -> Batteries:
         days.kwh[day],
         days.seconds[day],
         days.km[day],
+        days.overrun[day],
     )
 
 

@@ -142,6 +142,22 @@ def stay_at(day: Batteries, gap: Gap, point: int) -> tuple[int, int]:
 
 
 @inlined
+def cost_of_pair(day: Batteries, before: int, after: int, driving_seconds: int) -> float:
+    """Of a change of line between two trips, and of the lateness that is expected to pass."""
+    info = day.info[0]
+    cost = info.change * (day.trips[before].line != day.trips[after].line)
+    if not info.late:
+        return cost
+    gap = gap_between(day, before, after)
+    overrun = day.overrun[after if info.reversed else before]
+    slack = gap.departure - gap.arrival - gap.rest - driving_seconds
+    minutes = min(max(slack / MINUTE, 0), len(overrun) - 1)
+    whole = min(int(minutes), len(overrun) - 2)
+    rise = overrun[whole + 1] - overrun[whole]
+    return cost + info.late * np.rint(overrun[whole] + rise * (minutes - whole))
+
+
+@inlined
 def way_of(day: Batteries, connection: Connection, visit: Visit, strict: bool = True) -> Way:
     """The bus charges for as much of its visit as it is there and not yet full.
 
@@ -198,7 +214,8 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
         if connection.after == NONE:
             start, seconds = float(stay[0]), _to_get_home(kind, supply, filling, onward_kwh)
         else:
-            start, seconds = _to_go_on(visit, stay, filling, between, at_home)
+            sure = _sure_stay(day, connection, stay) if between else stay
+            start, seconds = _to_go_on(visit, sure, filling, between, at_home)
         if seconds == 0 and not at_home:
             return no_way
         spent = still_spent(supply, filling - seconds)
@@ -207,8 +224,8 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
     if not (within(kind, spent + onward_kwh) and may_stand(layover, gap.rest, info.max_layover)):
         return no_way
     cost = info.second * (there + onward) + info.layover * layover
-    if between and day.trips[connection.before].line != day.trips[connection.after].line:
-        cost += info.change
+    if between:
+        cost += cost_of_pair(day, connection.before, connection.after, there + onward)
     return Way(cost, spent + onward_kwh, float(there + onward), layover, start, start + seconds)
 
 
@@ -238,6 +255,12 @@ def _to_get_home(kind: Records, supply: Records, filling: float, onward_kwh: flo
     """The seconds of charge that just last to the depot."""
     unneeded = seconds_to_fill(supply, max(kind.capacity - onward_kwh, 0))
     return max(np.ceil(filling - unneeded), 1.0)
+
+
+@inlined
+def _sure_stay(day: Batteries, connection: Connection, stay: tuple[int, int]) -> tuple[int, int]:
+    arrives = stay[0] + day.trips[connection.before].doubt_after
+    return min(arrives, stay[1]), stay[1] - day.trips[connection.after].doubt_before
 
 
 @inlined

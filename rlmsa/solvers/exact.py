@@ -19,6 +19,7 @@ from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.incumbent import Optimiser
 from rlmsa.solvers.single_flow import join_pieces
+from rlmsa.solvers.standing_fleet import join_from_stands
 
 TIME_LIMIT = 60.0
 _TINY_COST = 1e-9
@@ -70,8 +71,9 @@ def search(
     gap, notes = sum(own.gap for own in found), []
     if timetable.electric and not gap:
         if not all(own.fewest_changes for own in found):
+            tie = "lateness and " * bool(timetable._risk)
             notes.append(
-                "With batteries, line changes are kept few, but not proved to be the fewest."
+                f"With batteries, {tie}line changes are kept few, but not proved to be the fewest."
             )
     elif gap or not all(own.fewest_changes for own in found):
         when = (
@@ -106,7 +108,8 @@ def join_all(
             progress(sum(best.cost_gap() for best in bests) / max(bound, _TINY_COST))
 
     for at, problem in enumerate(problems):
-        if (problem if isinstance(problem, Timetable) else problem.timetable).by_subfleet:
+        timetable = problem if isinstance(problem, Timetable) else problem.timetable
+        if timetable.by_subfleet and timetable.fleet is None:
             optimisers[at] = _optimiser(problem, report)
     in_turn = sorted(optimisers.values(), key=lambda one: -len(one.best.timetable))[::-1]
     deadlines = sharing_time([one.best.timetable for one in in_turn], deadline)
@@ -122,9 +125,15 @@ def join_all(
             finish()
             found.append(Solved(best.chains(), best.cost_gap(), best.ties_broken, interrupted))
         else:
-            pieces = _pieces(problem)
-            found.append(Solved(pieces.unfold(join_pieces(pieces, objectives(pieces.timetable)))))
+            found.append(Solved(_by_one_flow(_pieces(problem))))
     return found
+
+
+def _by_one_flow(pieces: Pieces) -> list[Chain]:
+    timetable = pieces.timetable
+    if timetable.fleet is not None and timetable._risk is not None:
+        return pieces.unfold(join_from_stands(pieces, timetable.fleet))
+    return pieces.unfold(join_pieces(pieces, objectives(timetable)))
 
 
 def _pieces(problem: Timetable | Pieces) -> Pieces:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.delays import DelayModel
-from rlmsa.problem.errors import InputError
+from rlmsa.problem.edits import with_charge_in_hand
 from rlmsa.problem.risk import Risk, measure_risk
 from rlmsa.problem.schedule import TRIP, Schedule
 from rlmsa.problem.timetable import Array, Timetable
@@ -20,6 +20,7 @@ _DAYS = 1000
 _SEED = 2**32, 1
 # The shares of the cost of a late minute at which the curve has a point, beside 0 and 1.
 _CURVE = 0.25, 3.0
+_NONE_IN_HAND = "It keeps no charge in hand, since it would then cover fewer trips."
 
 
 class BlockLinks(NamedTuple):
@@ -51,15 +52,6 @@ class Planned(NamedTuple):
 
 
 def risk_of(timetable: Timetable, delays: DelayModel) -> Risk:
-    if timetable.fleet is not None:
-        raise InputError(
-            "a plan for delay cannot go with a fleet table. Give those buses in a depots table."
-        )
-    if timetable.electric:
-        raise InputError(
-            "a plan for delay cannot yet follow batteries. Plan without --history, --delays and "
-            "--robust, and give `rlmsa simulate` those blocks with --blocks."
-        )
     rng = np.random.default_rng(_SEED)
     return measure_risk(delays(timetable, rng) for _ in range(_DAYS))
 
@@ -76,13 +68,39 @@ def plan_for_risk(
         timetable, _risk=risk._replace(late_minute=share * timetable.costs.late_minute)
     )
     time_limit = TIME_LIMIT if time_limit is None else time_limit
-    if share:
+    if share and timetable.electric:
+        schedule, gap, notes = _search_with_charge_in_hand(weighed, share, time_limit, progress)
+    elif share:
         schedule, gap, notes = search(weighed, time_limit, progress)
     else:
         schedule, notes = solve_and_tell(weighed, time_limit, progress)
         gap = schedule.cost - schedule.best_possible.cost
     schedule = replace(schedule, timetable=timetable)
     return Planned(schedule, risk, share, gap, notes)
+
+
+def _search_with_charge_in_hand(
+    weighed: Timetable, share: float, time_limit: float, progress: Progress | None
+) -> tuple[Schedule, float, tuple[str, ...]]:
+    """Unless that would cover fewer trips. The gap is among plans that keep as much in hand."""
+    # Only batteries need Numba.
+    from rlmsa.solvers.greedy import solve_greedy
+
+    cautious = with_charge_in_hand(weighed, share**0.5)
+    may_lose_trips = solve_greedy(cautious).uncovered > 0
+    seconds = time_limit / 2 if may_lose_trips else time_limit
+    schedule, gap, notes = search(cautious, seconds, progress)
+    if schedule.uncovered:
+        plain, plain_gap, plain_notes = search(weighed, seconds, progress)
+        if plain.uncovered < schedule.uncovered:
+            return plain, plain_gap, (_NONE_IN_HAND, *plain_notes)
+    pairs = zip(cautious.vehicles, weighed.vehicles, strict=True)
+    kwh = max(real.usable_kwh - taken.usable_kwh for taken, real in pairs)
+    note = (
+        f"It keeps up to {kwh:,.0f} kWh in hand above the reserve, and books each plug for after "
+        "its bus is likely to have come."
+    )
+    return schedule, gap, (note, *notes) if kwh else notes
 
 
 def trade_off(optimum: Schedule, chosen: Planned, time_limit: float) -> Iterator[Planned]:

@@ -1,16 +1,18 @@
 """Keeps a roster up to the moment, improves it every few minutes, and drives it."""
 
+import numpy as np
+
 from rlmsa.checker.operation import Operation
-from rlmsa.compiling.kernels import Records, inlined, kernel, subroutine
+from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.dispatch.day import one_copy
 from rlmsa.dispatch.duties import Duties, follow_duties, planned_duties
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.keep_duties import drive_as_booked, goes_to_plan
-from rlmsa.dispatch.rosters.forecasting import follow_route, step
-from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, Tuning, planned_roster
+from rlmsa.dispatch.rosters.forecasting import Wait, follow_route, step
+from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, planned_roster
 from rlmsa.dispatch.rosters.search import improve
 from rlmsa.dispatch.tracked_day import TrackedDay
-from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.sim.online.charge_checks import bound_trip, lacking_kwh, place_of
 from rlmsa.sim.online.errands import emptiness
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
@@ -26,15 +28,26 @@ _CLAIM_SECONDS = 2 * MINUTE
 _EMPTY_CLAIM = 0.02
 _HELD_CLAIM = 1.0
 _MARGIN = 0.003
+# A trip's running time is unsure by this share of the day's stray so far, and of itself at least.
+_SPREAD_SHARE = 0.25
+_LEAST_SPREAD = 0.03
+# A bus's share of a plug lies between the first two. Each search moves it part of the way to where
+# the forecast has so many buses on each plug.
+_LEAST_SHARE = 0.05
+_MOST_SHARE = 0.95
+_DAMPING = 0.3
+_PLUG_USE = 1.05
+# A charger that is out is taken to stay so for this long.
+_OUTAGE_SECONDS = HOUR
 
 
 class RosterDispatcher:
     """Until anything goes other than planned, the plan is driven as it is."""
 
-    def __init__(self, operation: Operation, tuning: Tuning | None = None) -> None:
+    def __init__(self, operation: Operation) -> None:
         self._day = TrackedDay(one_copy(operation))
         self._duties = planned_duties(operation)
-        self._roster = planned_roster(self._day.online, self._duties, tuning or Tuning())
+        self._roster = planned_roster(self._day.online, self._duties)
         self._as_booked = True
         self._next_search = -NEVER
 
@@ -45,29 +58,22 @@ class RosterDispatcher:
         if self._as_booked:
             drive_as_booked(online, duties)
             return self._day.orders()
-        searches = situation.now >= self._next_search
-        _catch_up(online, roster, duties, searches)
-        if searches:
+        if situation.now >= self._next_search:
             self._next_search = (situation.now // _SEARCH_SECONDS + 1) * _SEARCH_SECONDS
+            _catch_up(online, roster, duties)
+            _follow_all(online, roster, duties)
+            _share_plug_time(online, roster)
+            _follow_all(online, roster, duties)
             improve(online, roster)
-        _drive(online, roster, duties, searches)
+            _follow_all(online, roster, duties)
+        _drive(online, roster, duties)
         return self._day.orders()
 
 
 @kernel
-def _catch_up(online: Online, roster: Roster, duties: Duties, searches: bool) -> None:
-    if not searches:
-        return
+def _catch_up(online: Online, roster: Roster, duties: Duties) -> None:
+    """Lists each bus's open trips, with their forecasts."""
     update_forecast(online, 0)
-    _list_routes(online, roster, duties)
-    _follow_all(online, roster, duties)
-    _share_plug_time(online, roster)
-    _follow_all(online, roster, duties)
-
-
-@inlined
-def _list_routes(online: Online, roster: Roster, duties: Duties) -> None:
-    tuning = roster.tuning
     for bus in online.state.buses[0]:
         roster.lengths[bus.number] = 0
         called, bound = duties.buses[bus.number].called, bound_trip(online, 0, bus)
@@ -75,7 +81,7 @@ def _list_routes(online: Online, roster: Roster, duties: Duties) -> None:
             roster.choices[called].stop = NONE
         if bound != NONE:
             roster.choices[bound].bus = bus.number
-    unsure = max(tuning.spread * online.forecast.spread[0], tuning.least_spread)
+    unsure = max(_SPREAD_SHARE * online.forecast.spread[0], _LEAST_SPREAD)
     for number, choice in enumerate(roster.choices):
         if online.state.runs[0, number].bus == NONE:
             choice.seconds = online.forecast.running_seconds[0, number]
@@ -113,61 +119,60 @@ def _set_start(online: Online, roster: Roster, bus: Records, state: Records, usu
     state.used = bus.used
 
 
-@subroutine
+@kernel
 def _follow_all(online: Online, roster: Roster, duties: Duties) -> None:
-    """Also notes who wants a plug when, and writes the routes as duties."""
+    """Also notes who charges when, and writes the routes as duties."""
     usual = _fleet_consumption(online)
-    roster.wanting[:] = 0
+    roster.plugged[:] = 0
     for bus in online.state.buses[0]:
         states, duty, last = roster.states[bus.number], duties.buses[bus.number], NONE
         _set_start(online, roster, bus, states[0], usual)
         duty.first = duty.called = NONE
         for at, number in enumerate(roster.routes[bus.number, : roster.lengths[bus.number]]):
             states[at + 1] = states[at]
-            visit = step(online, roster, bus, states[at + 1], number)
-            if visit.point == NONE:
+            wait = step(online, roster, bus, states[at + 1], number)
+            if wait.point == NONE:
                 continue
             task = duties.tasks[number]
-            task.next, task.stop = NONE, visit.stop
-            task.start, task.hold = visit.start, roster.choices[number].hold
+            task.next, task.stop = NONE, wait.stop
+            task.start, task.hold = wait.start, roster.choices[number].hold
             if last == NONE:
                 duty.first = number
             else:
                 duties.tasks[last].next = number
             last = number
-            _note_wish(roster, visit.point, visit.start, visit.end, visit.wanted)
-        follow_route(online, roster, bus, bus.number, roster.lengths[bus.number])
+            _note_charging(roster, wait)
+        follow_route(online, roster, bus, bus.number, roster.lengths[bus.number], np.inf)
 
 
 @inlined
-def _note_wish(roster: Roster, point: int, start: float, end: float, wanted: float) -> None:
-    """A bus that needs only part of its stay is taken to want that part of a plug throughout."""
-    if wanted <= 0 or end <= start:
+def _note_charging(roster: Roster, wait: Wait) -> None:
+    """A bus that charges for part of its stay is taken to have that part of a plug throughout."""
+    if wait.seconds <= 0 or wait.end <= wait.start:
         return
-    share = min(wanted / (end - start), 1)
-    last = min(int(end // SLOT_SECONDS), roster.wanting.shape[1] - 1)
-    for slot in range(max(int(start // SLOT_SECONDS), 0), last + 1):
-        inside = min(end, (slot + 1) * SLOT_SECONDS) - max(start, slot * SLOT_SECONDS)
-        roster.wanting[point, slot] += share * inside / SLOT_SECONDS
-
-
-@inlined
-def _share_plug_time(online: Online, roster: Roster) -> None:
-    now, tuning = online.state.episodes[0].now, roster.tuning
-    for number, point in enumerate(online.state.points[0]):
-        installed = online.plans.places[0, 0, number].plugs
-        for slot in range(roster.wanting.shape[1] - 1 if installed else 0):
-            plugs = point.plugs if slot * SLOT_SECONDS < now + tuning.outage_seconds else installed
-            share = tuning.plug_use * min(plugs / max(roster.wanting[number, slot], 1), 1)
-            roster.plug_seconds[number, slot + 1] = (
-                roster.plug_seconds[number, slot] + share * SLOT_SECONDS
-            )
+    share = min(wait.seconds / (wait.end - wait.start), 1)
+    last = min(int(wait.end // SLOT_SECONDS), roster.plugged.shape[1] - 1)
+    for slot in range(max(int(wait.start // SLOT_SECONDS), 0), last + 1):
+        inside = min(wait.end, (slot + 1) * SLOT_SECONDS) - max(wait.start, slot * SLOT_SECONDS)
+        roster.plugged[wait.point, slot] += share * inside / SLOT_SECONDS
 
 
 @kernel
-def _drive(online: Online, roster: Roster, duties: Duties, has_changed: bool) -> None:
-    if has_changed:
-        _follow_all(online, roster, duties)
+def _share_plug_time(online: Online, roster: Roster) -> None:
+    """Each search brings the shares closer to those at which the plugs are just used up."""
+    now = online.state.episodes[0].now
+    for number, point in enumerate(online.state.points[0]):
+        installed = online.plans.places[0, 0, number].plugs
+        shares, sums = roster.shares[number], roster.plug_seconds[number]
+        for slot in range(len(shares) - 1 if installed else 0):
+            is_out = not point.plugs and slot * SLOT_SECONDS < now + _OUTAGE_SECONDS
+            room = _PLUG_USE * installed / max(roster.plugged[number, slot], _LEAST_SHARE)
+            shares[slot] = min(max(shares[slot] * room**_DAMPING, _LEAST_SHARE), _MOST_SHARE)
+            sums[slot + 1] = sums[slot] + (0 if is_out else shares[slot] * SLOT_SECONDS)
+
+
+@kernel
+def _drive(online: Online, roster: Roster, duties: Duties) -> None:
     follow_duties(online, duties, False)
     usual = _fleet_consumption(online)
     for bus in online.state.buses[0]:
@@ -195,7 +200,7 @@ def _claim(online: Online, roster: Roster, duties: Duties, bus: Records, usual: 
     for sign in (1, -1):
         _set_start(online, roster, bus, state, usual)
         state.spent = max(state.spent + sign * kwh / 2, 0)
-        saved += sign * follow_route(online, roster, bus, trial, 0)
+        saved += sign * follow_route(online, roster, bus, trial, 0, np.inf)
     due = online.days.trips[0, first].departure
     is_held = duties.tasks[first].hold > 0 or lacking_kwh(online, 0, bus, first) > 0
     if is_held and due <= online.state.episodes[0].now + _CLAIM_SECONDS:

@@ -1,36 +1,51 @@
 """What a bus's route is expected to cost: its empty running, lateness, lost trips and low charge.
 
 A bus that stands at a charger gets its share of the plugs among those that want one then, so each
-route can be judged by itself.
+route can be judged by itself. A trip that the bus would be somewhat too late or too low for is
+priced by how much, and not yet taken for lost: that gives the search a slope to follow.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.compiling.kernels import Records, as_int64, inlined
+from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster
-from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.sim.charging import seconds_to_fill, still_spent
 from rlmsa.sim.links import cheapest_link, gap_of
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
+# The weights came from trials on random days; docs/electric.md has the method.
+# A bus that skips a trip is out of place afterwards, in ways that its route does not show.
+_LOST_WEIGHT = 2.0
+# It costs an uncovered trip to be too late by so long, or too low by this share of a battery.
+_TOO_LATE_SECONDS = 12 * MINUTE
+_TOO_LOW_SHARE = 0.08
+# A bus with nothing to spare costs so many uncovered trips, which fades out at this share.
+_LOW_COST = 0.05
+_LOW_SHARE = 0.4
+# Trouble that is this far off counts for half.
+_FADING_SECONDS = 6 * HOUR
 # Charge that is lacking for the way home is taken to cost a detour of this long.
 _DETOUR_SECONDS = 10 * MINUTE
 # How much of one trip's doubt about its time passes on to the next, when that leaves late.
 _PASSED_ON = 0.7
+# A trip is lost to a bus that would be too late by so long, or lack this share of its battery.
+_HOPELESS_SECONDS = 10 * MINUTE
+_HOPELESS_SHARE = 0.15
 
 
-class Visit(NamedTuple):
-    """A bus waits at `point` from `start` to `end`, and is full after `wanted` seconds there. It
+class Wait(NamedTuple):
+    """A bus waits at `point` from `start` to `end`, and charges for `seconds` of that. It
     has come by `stop`, or NONE. `point` is NONE if it cannot run the trip."""
 
     point: int
     stop: int
     start: float
     end: float
-    wanted: float
+    seconds: float
 
 
 @inlined
@@ -77,74 +92,107 @@ def _waiting_point(online: Online, bus: Records, state: Records, stop: int, orig
     return origin if places[origin].high > 0 and not stays else state.point
 
 
+class _Charging(NamedTuple):
+    """The bus charges for so many `seconds`, of which it is `held` for some past its time. It has
+    then `spent` so much."""
+
+    seconds: float
+    held: float
+    spent: float
+
+
 @inlined
-def step(online: Online, roster: Roster, bus: Records, state: Records, number: int) -> Visit:
+def _charging(
+    roster: Roster, place: Records, wait: Wait, spent: float, most_spent: float, hold: float
+) -> _Charging:
+    """The bus is held for `hold` seconds, or for longer until it has spent at most so much."""
+    if place.high <= 0:
+        return _Charging(0.0, 0.0, spent)
+    wanted = seconds_to_fill(place, spent)
+    until_due = _plug_seconds(roster, wait.point, wait.end)
+    seconds = max(until_due - _plug_seconds(roster, wait.point, wait.start), 0.0)
+    enough = wanted - seconds_to_fill(place, max(most_spent, 0))
+    # A bus that needs it more gets more than its share.
+    need = spent / (spent + max(most_spent, 1.0))
+    seconds = min(seconds * (1 + need), max(wait.end - wait.start, 0))
+    held = max(enough - seconds, min(hold, wanted - seconds), 0.0)
+    if held > 0 and _plug_seconds(roster, wait.point, wait.end + held) <= until_due:
+        held = 0.0
+    seconds = min(seconds + held, wanted)
+    return _Charging(seconds, held, still_spent(place, wanted - seconds))
+
+
+@inlined
+def _refuge_kwh(online: Online, bus: Records, number: int) -> float:
+    """After the trip. The plan's own bus has found a way, even where there is no direct run."""
+    end = online.days.trips[0, number].destination
+    kwh = online.plans.places[0, bus.subfleet, end].refuge_kwh
+    return 0.0 if kwh == np.inf and online.plans.trips[0, number].bus == bus.number else kwh
+
+
+@inlined
+def _cost_of_doubt(online: Online, late: float, spread: float, margin: float) -> float:
+    """`margin` is the share of its battery that the bus would have to spare at a refuge."""
+    info, max_late = online.days.info[0], online.plans.rules[0].max_late
+    too_late = _expected_excess(late - max_late, spread) / (spread + _TOO_LATE_SECONDS)
+    too_low = max(-margin, 0) / _TOO_LOW_SHARE
+    low = _LOW_COST * max(1 - margin / _LOW_SHARE, 0) ** 2
+    return info.late * late + info.uncovered * (too_late + too_low + low)
+
+
+@inlined
+def step(online: Online, roster: Roster, bus: Records, state: Records, number: int) -> Wait:
     """Takes `state` past a trip, which is lost if the bus cannot run it."""
     info, trip, choice = online.days.info[0], online.days.trips[0, number], roster.choices[number]
     kind, places = online.plans.kinds[0, bus.subfleet], online.plans.places[0, bus.subfleet]
-    seconds, km, tuning = online.days.deadhead[0], online.plans.km[0], roster.tuning
+    seconds, km = online.days.deadhead[0], online.plans.km[0]
     max_late = online.plans.rules[0].max_late
-    lost = Visit(as_int64(NONE), as_int64(NONE), 0.0, 0.0, 0.0)
-    state.cost += tuning.lost * info.uncovered
+    ahead = max(trip.departure - online.state.episodes[0].now, 0)
+    lost = Wait(as_int64(NONE), as_int64(NONE), 0.0, 0.0, 0.0)
+    cost_if_lost = info.uncovered * _LOST_WEIGHT
+    state.cost += cost_if_lost
     if choice.dropped or state.ready >= NEVER or not online.days.fits[0, number, bus.subfleet]:
         return lost
-    stop = _stop_for(online, bus, state, choice, trip)
-    point = _waiting_point(online, bus, state, stop, trip.origin)
+    stop = as_int64(_stop_for(online, bus, state, choice, trip))
+    point = as_int64(_waiting_point(online, bus, state, stop, trip.origin))
     there, onward = seconds[state.point, point], seconds[point, trip.origin]
     early = trip.departure - (state.ready + there + onward)
-    if there < 0 or onward < 0 or -early > max_late:
-        return lost
     rate = kind.kwh_per_km * state.factor
     spent = state.spent + rate * km[state.point, point]
+    if there < 0 or onward < 0 or -early > max_late + min(ahead, _HOPELESS_SECONDS):
+        return lost
     if there and spent > kind.capacity:
         return lost
 
     late = _expected_excess(-early, state.spread)
-    start, end = state.arrival + there, trip.departure + late - onward
+    wait = Wait(point, stop, state.arrival + there, trip.departure + late - onward, 0.0)
     needed = rate * (km[point, trip.origin] + online.plans.trips[0, number].km)
-    refuge = state.factor * places[trip.destination].refuge_kwh
-    if online.plans.trips[0, number].bus == bus.number and refuge == np.inf:
-        refuge = 0.0
-    charging = wanted = 0.0
-    if places[point].high > 0:
-        wanted = seconds_to_fill(places[point], spent)
-        shared = _plug_seconds(roster, point, end) - _plug_seconds(roster, point, start)
-        # An emptier bus gets more than its share.
-        favour = tuning.priority * spent / kind.capacity if shared > 0 else 0.0
-        charging = max(shared + favour * (end - start - shared), 0)
-        enough = wanted - seconds_to_fill(places[point], max(kind.capacity - needed - refuge, 0))
-        held = max(enough - charging, min(choice.hold - late, wanted - charging), 0)
-        if held > 0 and _plug_seconds(roster, point, end + held) > _plug_seconds(
-            roster, point, end
-        ):
-            late, end, charging = late + held, end + held, charging + held
-        charging = min(charging, wanted)
-        spent = still_spent(places[point], wanted - charging)
-    margin = (kind.capacity - spent - needed - refuge) / kind.capacity
+    most_spent = kind.capacity - needed - state.factor * _refuge_kwh(online, bus, number)
+    charging = _charging(roster, places[point], wait, spent, most_spent, choice.hold - late)
+    late += charging.held
+    end = wait.end + charging.held
+    margin = (most_spent - charging.spent) / kind.capacity if kind.kwh_per_km else 1.0
     at_home = info.depots and point == bus.home and (state.at_home or stop != NONE)
-    layover = 0.0 if at_home or not state.used else max(end - start - charging, 0)
-    if late > max_late or not margin >= -1e-9 or layover - max_late > info.max_layover:
+    layover = 0.0 if at_home or not state.used else max(end - wait.start - charging.seconds, 0)
+    if not margin > -_HOPELESS_SHARE or layover - max_late > info.max_layover:
         return lost
 
-    weight = 1 / (1 + max(trip.departure - online.state.episodes[0].now, 0) / tuning.fading_seconds)
-    doubt = info.late * late
-    doubt += info.uncovered * _expected_excess(late - max_late, state.spread) / (state.spread + 1)
-    if kind.kwh_per_km:
-        doubt += info.uncovered * tuning.low_cost * max(1 - margin / tuning.low_share, 0) ** 2
-    state.cost += weight * doubt + info.deadhead * (there + onward) - tuning.lost * info.uncovered
+    weight = 1 / (1 + ahead / _FADING_SECONDS)
+    state.cost += weight * _cost_of_doubt(online, late, state.spread, margin)
+    state.cost += info.deadhead * (there + onward) - cost_if_lost
     if state.line != NONE:
         state.cost += info.layover * layover + info.change * (state.line != trip.line)
     if not state.used:
         state.cost += kind.cost
     inherited = _PASSED_ON * state.spread if early < state.spread else 0.0
     state.spread = np.sqrt(choice.spread**2 + inherited**2)
-    state.arrival = trip.departure + late + choice.seconds
+    state.arrival = trip.departure + min(late, max_late) + choice.seconds
     state.ready = state.arrival + trip.ready - trip.arrival
     state.point, state.line = trip.destination, trip.line
-    state.spent = spent + needed
+    state.spent = min(charging.spent, most_spent) + needed if kind.kwh_per_km else 0.0
     state.used = True
     state.moved = state.at_home = False
-    return Visit(as_int64(point), as_int64(stop), float(start), float(end), wanted)
+    return Wait(point, stop, wait.start, end, charging.seconds)
 
 
 @inlined
@@ -160,13 +208,18 @@ def cost_of_ending(online: Online, bus: Records, state: Records) -> float:
     return info.deadhead * seconds
 
 
-@inlined
-def follow_route(online: Online, roster: Roster, bus: Records, row: int, first: int) -> float:
-    """Fills the row's states from its `first` on, and returns its whole cost."""
+@subroutine
+def follow_route(
+    online: Online, roster: Roster, bus: Records, row: int, first: int, most: float
+) -> float:
+    """Fills the row's states from its `first` on, and returns its whole cost, or infinity as soon
+    as that passes `most`."""
     states = roster.states[row]
     for at in range(first, roster.lengths[row]):
         states[at + 1] = states[at]
         step(online, roster, bus, states[at + 1], roster.routes[row, at])
+        if states[at + 1].cost > most:
+            return np.inf
     last = states[roster.lengths[row]]
     roster.costs[row] = last.cost + cost_of_ending(online, bus, last)
     return roster.costs[row]

@@ -23,29 +23,12 @@ SLOT_SECONDS = MINUTE
 _OVERRUN = 3 * HOUR
 
 
-class Tuning(NamedTuple):
-    """A bus that is left with no margin before a refuge costs `low_cost` uncovered trips, which
-    fades out at a margin of `low_share` of its battery. A trip's running time is unsure by
-    `spread` times the stray of the day so far, and at least `least_spread` of itself."""
-
-    lost: float = 1.0
-    low_cost: float = 0.3
-    low_share: float = 0.25
-    least_spread: float = 0.03
-    spread: float = 0.3
-    priority: float = 0.3
-    plug_use: float = 0.95
-    fading_seconds: float = 6 * HOUR
-    moves: float = 4000
-    outage_seconds: float = HOUR
-
-
 class Roster(NamedTuple):
     """A bus's trips are `routes[bus, : lengths[bus]]`, in order of departure. `states[bus, n]` is
     the bus before the nth, and `costs[bus]` its whole day. Two more rows of each are for trials.
 
-    By point and slot of time, `wanting` is the buses that would take a plug, and `plug_seconds` the
-    running sum of the time that each would get one for.
+    By point and slot of time, `plugged` is the buses that are forecast to be charging, `shares` the
+    part of the slot that each gets a plug for, and `plug_seconds` the running sum of that time.
     """
 
     choices: Records
@@ -53,12 +36,12 @@ class Roster(NamedTuple):
     lengths: Array
     states: Records
     costs: Array
-    wanting: Array
+    plugged: Array
+    shares: Array
     plug_seconds: Array
-    tuning: Tuning
 
 
-def planned_roster(online: Online, duties: Duties, tuning: Tuning) -> Roster:
+def planned_roster(online: Online, duties: Duties) -> Roster:
     """A trip that the plan leaves out is given to the first bus, as dropped."""
     trips, buses = online.days.trips[0], len(duties.buses)
     choices = np.zeros(len(trips), CHOICE)
@@ -77,6 +60,6 @@ def planned_roster(online: Online, duties: Duties, tuning: Tuning) -> Roster:
         np.zeros((rows, len(trips) + 1), STATE),
         np.zeros(rows),
         np.zeros(slots),
+        np.ones(slots),
         np.zeros(slots),
-        Tuning(*map(float, tuning)),
     )

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from rlmsa.compiling.kernels import Records, inlined, kernel, subroutine
+from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.dispatch.rosters.forecasting import follow_route
 from rlmsa.dispatch.rosters.roster import Roster
 from rlmsa.problem.clock import MINUTE
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
+_MOVES_FOR_A_TRIP = 8
+_MOST_MOVES = 20_000
 # A draw under each of these, in turn: changes a stop, a hold, or whether the trip is dropped.
 # Otherwise work is traded.
 _STOP, _HOLD, _DROP = 0.12, 0.17, 0.22
@@ -20,6 +22,10 @@ _LONGEST_STRETCH = 6
 _PARTNERS_TRIED = 12
 _NEAR_SECONDS = 3 * MINUTE
 _FAR_SECONDS = 25 * MINUTE
+# The chances that it gives up a trip which leaves a little earlier, and that it trades no more of
+# its own than the stretch overlaps.
+_EARLIER_CHANCE = 0.2
+_OVERLAP_CHANCE = 0.5
 _LEAST_GAIN = 1e-4
 
 
@@ -28,7 +34,7 @@ def improve(online: Online, roster: Roster) -> None:
     """Its chances depend on the moment alone."""
     buses = online.state.buses[0]
     np.random.seed(online.state.episodes[0].now % 2**31)
-    for _ in range(int(roster.tuning.moves)):
+    for _ in range(min(_MOVES_FOR_A_TRIP * len(roster.choices), _MOST_MOVES)):
         one = np.random.randint(len(buses))
         if not roster.lengths[one]:
             continue
@@ -41,13 +47,15 @@ def improve(online: Online, roster: Roster) -> None:
             _trade(online, roster, one, at)
 
 
-@subroutine
-def _try_route(online: Online, roster: Roster, bus: int, trial: int, first: int) -> float:
-    """By how much the trial's row would lower the bus's cost, if they are alike up to `first`."""
+@inlined
+def _try_route(
+    online: Online, roster: Roster, bus: int, trial: int, first: int, spare: float
+) -> float:
+    """By how much the trial's row would lower the bus's cost, if they are alike up to `first`. One
+    that raises it by more than `spare` is given up."""
     roster.states[trial, first] = roster.states[bus, first]
-    return roster.costs[bus] - follow_route(
-        online, roster, online.state.buses[0, bus], trial, first
-    )
+    cost, record = roster.costs[bus], online.state.buses[0, bus]
+    return cost - follow_route(online, roster, record, trial, first, cost + spare)
 
 
 @inlined
@@ -80,7 +88,7 @@ def _change_choice(online: Online, roster: Roster, bus: int, at: int, draw: floa
         return
     roster.lengths[trial] = at
     _append(roster, trial, bus, at, roster.lengths[bus])
-    if _try_route(online, roster, bus, trial, at) > _LEAST_GAIN:
+    if _try_route(online, roster, bus, trial, at, 0.0) > _LEAST_GAIN:
         _keep(roster, bus, trial, at)
     else:
         choice.stop, choice.hold, choice.dropped = stop, hold, dropped
@@ -120,9 +128,8 @@ def _partner(online: Online, roster: Roster, one: int, number: int) -> tuple[int
         if other == one or not online.days.fits[0, number, buses[other].subfleet]:
             continue
         at = _place_of(roster, other, number)
-        # It may give up a trip that leaves a little earlier.
         latest = trip.departure + online.plans.rules[0].max_late
-        if at and (roster.states[other, at].ready > latest or np.random.random() < 0.2):
+        if at and (roster.states[other, at].ready > latest or np.random.random() < _EARLIER_CHANCE):
             at -= 1
         state = roster.states[other, at]
         seconds = online.days.deadhead[0, state.point, trip.origin]
@@ -170,7 +177,7 @@ def _trade(online: Online, roster: Roster, one: int, start: int) -> None:
     if np.random.random() > _TAILS:
         end = min(start + 1 + np.random.randint(_LONGEST_STRETCH), end)
         next_trip = roster.routes[one, end] if end < roster.lengths[one] else NEVER
-        if np.random.random() < 0.5:
+        if np.random.random() < _OVERLAP_CHANCE:
             next_trip = roster.routes[one, end - 1] + 1
         other_end = _place_of(roster, other, next_trip) + np.random.randint(-1, 2)
         other_end = min(max(other_end, other_start), roster.lengths[other])
@@ -194,8 +201,10 @@ def _trade(online: Online, roster: Roster, one: int, start: int) -> None:
         ours.stop = theirs.stop = NONE
     elif draw < 2 / 3:
         theirs.stop, ours.stop = stops
-    gain = _try_route(online, roster, one, first, start)
-    gain += _try_route(online, roster, other, second, other_start)
+    at_best = roster.costs[other] - roster.states[other, other_start].cost
+    gain = _try_route(online, roster, one, first, start, at_best)
+    if gain > -at_best:
+        gain += _try_route(online, roster, other, second, other_start, gain)
     if gain > _LEAST_GAIN:
         _keep(roster, one, first, start)
         _keep(roster, other, second, other_start)

@@ -38,8 +38,11 @@ class ElectricIncumbent(Incumbent[Blocks]):
         self.listed_bound = 0.0
         self.prizes = np.zeros(len(timetable))
         self.ties_broken = len(set(timetable.lines)) == 1 or bool(timetable.costs.line_change)
+        self.ties_broken &= timetable._risk is None or bool(timetable._risk.late_minute)
         goal = whole_weights(timetable)
-        step = np.gcd.reduce([*np.ravel(goal.bus), goal.second, goal.layover, goal.change])
+        step = np.gcd.reduce(
+            [*np.ravel(goal.bus), goal.second, goal.layover, goal.late, goal.change]
+        )
         self._step = float(step * self.day.bus / np.min(goal.bus))
 
     @property

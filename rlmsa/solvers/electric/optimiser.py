@@ -25,11 +25,12 @@ from rlmsa.solvers.electric.incumbent import ElectricIncumbent
 from rlmsa.solvers.electric.parts import improve_a_part
 from rlmsa.solvers.electric.proving import MOST_ROWS, prove_from, solve_whole
 from rlmsa.solvers.electric.rounding import FEW_ROWS, WARM_SOFTNESS, anneal, fix_and_round
-from rlmsa.solvers.electric.ties import change_line_less
+from rlmsa.solvers.electric.ties import break_ties
 from rlmsa.solvers.incumbent import Optimiser
 
-# The share of the time that is kept for line changes.
+# The share of the time that is kept for ties, and that where those include lateness.
 _TIES = 0.05
+_LATE_TIES = 0.2
 # The shares of the rest by which smoothing, mending the duals and fixing links end.
 _SMOOTHING = 0.42
 _MENDING = 0.5
@@ -73,12 +74,14 @@ def warm_up() -> None:
 
 def _improve(best: ElectricIncumbent, deadline: float) -> None:
     started = time.perf_counter()
-    seconds = (deadline - started) * (1 if best.ties_broken else 1 - _TIES)
+    risk = best.timetable._risk
+    for_ties = _LATE_TIES if risk and not risk.late_minute else _TIES
+    seconds = (deadline - started) * (1 if best.ties_broken else 1 - for_ties)
     if not best.proved and seconds > 0:
         _search(best, _Span(started, seconds))
     best.deadline = deadline
     if not best.ties_broken:
-        change_line_less(best)
+        break_ties(best)
 
 
 def _search(best: ElectricIncumbent, span: _Span) -> None:

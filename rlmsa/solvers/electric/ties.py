@@ -1,9 +1,14 @@
-"""Fewer line changes with batteries, by exchanges in which all weigh less than a step of cost."""
+"""Among plans of one cost with batteries: less lateness, fewer line changes, and charge in hand."""
 
 from dataclasses import replace
 
-from rlmsa.columns.charging import as_driven
+import numpy as np
+
+from rlmsa.columns.charging import as_driven, charged, plug_prices
 from rlmsa.columns.problem import ElectricDay
+from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.edits import with_charge_in_hand
+from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.cuts import CUTS
 from rlmsa.solvers.electric.exchanges import exchange
 from rlmsa.solvers.electric.incumbent import ElectricIncumbent
@@ -11,12 +16,16 @@ from rlmsa.solvers.incumbent import TIE_NOISE
 
 # So many exchanges in a row may gain nothing, and one more for every ten trips.
 _IDLE_EXCHANGES = 20
+# A line change weighs as much as this much expected lateness.
+_CHANGE_SECONDS = 1
+_CAUTIONS = 1.0, 0.5
 
 
-def change_line_less(best: ElectricIncumbent) -> None:
+def break_ties(best: ElectricIncumbent) -> None:
+    """By exchanges, in which all the ties together weigh less than a step of cost."""
     table, rng = best.timetable, best.rng
-    slight = best.step / 2 / len(table)
-    day = ElectricDay(replace(table, costs=replace(table.costs, line_change=slight)))
+    weighed, slight = _with_slight_ties(table, best.step)
+    day = ElectricDay(weighed)
     plan = best.plan._replace(cost=as_driven(day.forward, best.plan))
     idle = 0
     while best.seconds_left() > 0 and idle < _IDLE_EXCHANGES + len(table) // 10:
@@ -27,3 +36,34 @@ def change_line_less(best: ElectricIncumbent) -> None:
         if gain > -slight / 2:
             plan = other
             best.offer(plan._replace(cost=as_driven(best.day.forward, plan)))
+    if table._risk and not table._risk.late_minute:
+        _keep_charge_in_hand(best, day)
+
+
+def _with_slight_ties(table: Timetable, step: float) -> tuple[Timetable, float]:
+    """Also the least that a tie weighs."""
+    risk, slight = table._risk, step / 2 / len(table)
+    if risk and not risk.late_minute:
+        slight /= 1 + float(risk.overrun[:, 0].mean()) / _CHANGE_SECONDS
+        risk = risk._replace(late_minute=slight * MINUTE / _CHANGE_SECONDS)
+    costs = replace(table.costs, line_change=table.costs.line_change or slight)
+    return replace(table, costs=costs, _risk=risk), slight
+
+
+def _keep_charge_in_hand(best: ElectricIncumbent, day: ElectricDay) -> None:
+    """Each block in turn takes the most cautious charging that costs no more."""
+    cautious = [ElectricDay(with_charge_in_hand(day.timetable, one)) for one in _CAUTIONS]
+    plan = best.plan._replace(cost=as_driven(day.forward, best.plan))
+    for _ in range(plan.size):
+        own, others = plan.take(np.array([0])), plan.take(np.arange(1, plan.size))
+        free = day.free_plugs(others)
+        for one in cautious:
+            # A smaller battery may have its plugs booked in shorter slots.
+            if one.forward.info["slot"] != day.forward.info["slot"]:
+                continue
+            safer = charged(one.forward, own, plug_prices(0 * free, free))
+            if safer.cost[0] - one.heavier <= own.cost[0] - day.heavier + TIE_NOISE * best.step:
+                own = safer
+                break
+        plan = others.join(own)
+    best.offer(plan._replace(cost=as_driven(best.day.forward, plan)))
