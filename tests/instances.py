@@ -80,8 +80,11 @@ def with_next_trips(table, seed):
     return replace(table, next_trips=links)
 
 
-def brute_force(table):
-    """The best (uncovered, buses if they come first, cost, line changes), by trying everything."""
+def brute_force(table, link_cost=None):
+    """The best (uncovered, buses if they come first, cost, line changes), by trying everything.
+
+    `link_cost` is of two trips by number, and the seconds of deadhead between them.
+    """
     trips, costs = table.trips, table.costs
     place = table.point_index
 
@@ -117,6 +120,9 @@ def brute_force(table):
             left = [count - (new and p == point) for p, count in enumerate(pools)]
             others = buses[:number] + buses[number + 1 :]
             changed = changes + (not new and last.line != trip.line)
+            if link_cost and not new:
+                priced = link_cost(table.trip_index[last.id], done, way)
+                way = way + 60 * priced / costs.deadhead_minute
             options.append(
                 best(done + 1, [*others, after], left, uncovered, seconds + way, changed)
             )

@@ -3,6 +3,8 @@
 defaults:
   - override /agent: scenarios
 
+agent:
+  screening: { kind: scenarios, flow: true }
 phase: online
 init: shipped
 episodes: 48

@@ -27,6 +27,7 @@ _BENCHMARKS = {
     "electric": ("rlmsa.experiments.bench_electric", "electric", True),
     "electric-policy": ("rlmsa.experiments.bench_electric", "electric_policy", True),
     "electric-cities": ("rlmsa.experiments.bench_electric", "electric_cities", True),
+    "electric-days": ("rlmsa.experiments.bench_electric_days", "electric_days", True),
     "congestion": ("rlmsa.experiments.bench_online", "congestion", True),
     "dispatchers": ("rlmsa.experiments.bench_online", "dispatchers", True),
     "history": ("rlmsa.experiments.bench_history", "history", True),

@@ -49,8 +49,7 @@ def simulate(
         str | None,
         Option(
             metavar="plan|fifo|reoptimize|rl-msa|policy|all",
-            help="One, all, or several with commas between. By default policy, or "
-            "reoptimize where that does better.",
+            help="One, all, or several with commas between; policy by default.",
         ),
     ] = None,
     days: Annotated[
@@ -94,9 +93,10 @@ def simulate(
     from rlmsa.sim.online.conditions import read_hazards
 
     timetable, bars = source.timetable, Bars()
-    usual = dispatchers.default_dispatcher(history is not None, bool(policy or offline_policy))
     names = (
-        list(dispatchers.DISPATCHERS) if dispatcher == "all" else (dispatcher or usual).split(",")
+        list(dispatchers.DISPATCHERS)
+        if dispatcher == "all"
+        else (dispatcher or "policy").split(",")
     )
     for name in names:
         dispatchers.require_known(name)

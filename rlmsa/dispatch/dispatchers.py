@@ -21,11 +21,6 @@ def require_known(name: str) -> None:
         raise unknown("dispatcher", name, DISPATCHERS)
 
 
-def default_dispatcher(has_history: bool, has_weights: bool) -> str:
-    """On recorded days, `policy` has not shown that it is as good as `reoptimize`."""
-    return "reoptimize" if has_history and not has_weights else "policy"
-
-
 def stand_in(name: str, timetable: Timetable, has_weights: bool) -> str:
     """The dispatcher that does the work. No shipped policy beats `reoptimize` with batteries."""
     return "reoptimize" if name == "policy" and timetable.electric and not has_weights else name

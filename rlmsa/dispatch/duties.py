@@ -75,7 +75,9 @@ def follow_duties(online: Online, duties: Duties, as_booked: bool) -> None:
 
 @inlined
 def _go_home(online: Online, bus: Records) -> None:
-    if online.days.info[0].depots and not bus.at_home:
+    """Not from a charger that is out, since the bus may have work again once that is back."""
+    is_out = can_charge_at(online, 0, bus, bus.point) and not has_charger(online, bus, bus.point)
+    if online.days.info[0].depots and not (bus.at_home or is_out):
         point = next_stop_home(online, 0, bus)
         if point != NONE:
             _go(online, bus, point)
@@ -105,7 +107,9 @@ def _work_on(online: Online, duties: Duties, bus: Records, number: int, as_booke
     charges_there = bus.point != trip.origin and has_charger(online, bus, trip.origin)
     lacking = lacking_kwh(online, 0, bus, number)
     if lacking > 0 and not (charges_there and may_go(online, 0, bus, trip.origin)):
-        return (charges_here and lacking <= bus.spent) or _seeks_charger(online, bus, number)
+        # With no other to go to, it waits for a charger that is out.
+        may_wait = can_charge_at(online, 0, bus, bus.point) and lacking <= bus.spent
+        return (may_wait and charges_here) or _seeks_charger(online, bus, number) or may_wait
     hold = min(duties.tasks[number].hold, latest - trip.departure) if bus.plugged else 0
     is_due = last_moment_to_leave(online, 0, bus, number) + hold < next_sure_moment(online, 0)
     if bus.point != trip.origin:

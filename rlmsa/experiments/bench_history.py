@@ -7,7 +7,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
+from rlmsa.agents.assembly import online_simulator
+from rlmsa.agents.policy import as_policy, choose
 from rlmsa.api import simulate, solve, write
+from rlmsa.checker.operation import Operation
 from rlmsa.experiments.measuring import on_all_cores, run_python, run_rlmsa, timed
 from rlmsa.experiments.real_data import BOSTON, history_path, read_real, real_path
 from rlmsa.formats.delays import Delays
@@ -15,8 +18,10 @@ from rlmsa.formats.history import read_history
 from rlmsa.generator.networks import generate
 from rlmsa.problem.clock import MINUTE, clock
 from rlmsa.problem.history import History
+from rlmsa.problem.schedule import Schedule
 from rlmsa.report.simulation import with_interval
 from rlmsa.report.terminal import markdown_table
+from rlmsa.sim.online.conditions import Conditions
 
 _DRAWS, _SEEDS = 200, 4
 # What each plan knows of the date, and whether it is robust.
@@ -150,6 +155,7 @@ def fine_tuning(data: Path, episodes: int = 48) -> str:
             ]
             for label, policy in policies.items()
         }
+        changed = _changed_answers(plan, others, policies["fine-tuned"])
     for label, own in costs.items():
         rows.append(
             (
@@ -157,9 +163,26 @@ def fine_tuning(data: Path, episodes: int = 48) -> str:
                 f"{own[0]:,.1f}",
                 with_interval(own[1:]),
                 with_interval(np.subtract(own, costs["shipped"])[1:]),
-                f"{usage.seconds:.0f}" * (label != "shipped"),
+                changed if label != "shipped" else "",
+                f"{usage.seconds:.0f}" if label != "shipped" else "",
             )
         )
     return markdown_table(
-        ("policy", date, "days from the model", "less shipped", "training s"), rows
+        ("policy", date, "days from the model", "less shipped", "answers changed", "training s"),
+        rows,
     )
+
+
+def _changed_answers(plan: Schedule, history: History, folder: Path | None) -> str:
+    """Of the questions that the shipped weights meet on days from the model."""
+    shipped, tuned = (as_policy(one, "online", "scenarios") for one in (None, folder))
+    operations = [Operation(plan, history=history)]
+    simulator = online_simulator(operations, shipped.agent, Conditions(history), rewards=False)
+    simulator.reset([0] * _SEEDS, np.random.default_rng(0))
+    changed = asked = 0
+    while not simulator.done.all():
+        answers = choose(shipped, simulator)
+        changed += np.count_nonzero(answers != choose(tuned, simulator))
+        asked += np.count_nonzero(~simulator.done)
+        simulator.step(answers)
+    return f"{changed:,} of {asked:,}"

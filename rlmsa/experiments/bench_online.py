@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from rlmsa.problem.history import History
 from rlmsa.report.planning import number
 from rlmsa.report.simulation import decision_ms, interval, measure, with_interval
 from rlmsa.report.terminal import markdown_table
+from rlmsa.sim.online.conditions import REVEALS, Hazards
 
 _CITIES = (QINGDAO[0], "cairns", "kingston", "tampa-hart")
 _RECORDED = "recorded"
@@ -29,8 +31,8 @@ _SEED = 1
 
 def congestion(data: Path) -> str:
     rows = []
-    for scenario in SCENARIOS:
-        simulation = _simulate(data, QINGDAO[0], scenario, 1)
+    for scenario, reveal in product(SCENARIOS, REVEALS):
+        simulation = _simulate(data, QINGDAO[0], scenario, 1, reveal)
         for name, (day,) in simulation.days.items():
             figures = day.schedule.figures
             values = (
@@ -42,10 +44,11 @@ def congestion(data: Path) -> str:
                 figures.cost,
             )
             rows.append(
-                (f"`{scenario}`", name, *map(number, values), simulation.hindsight_buses[0])
+                (f"`{scenario}`", reveal, name, *map(number, values), simulation.hindsight_buses[0])
             )
     header = (
         "delays",
+        "reveal",
         "dispatcher",
         "buses",
         "deadhead min",
@@ -55,7 +58,7 @@ def congestion(data: Path) -> str:
         "cost",
         "buses to be on time",
     )
-    return markdown_table(header, rows, text_columns=2)
+    return markdown_table(header, rows, text_columns=3)
 
 
 def dispatchers(data: Path, days: int = 30) -> str:
@@ -83,14 +86,17 @@ def unseen_dates(history: History) -> Iterator[Case]:
         yield Case(Operation(plan, history=others), history.on(date), date)
 
 
-def _simulate(data: Path, city: str, delays: str, days: int) -> Simulation:
+def _simulate(data: Path, city: str, delays: str, days: int, reveal: str = "noisy") -> Simulation:
     operation = Operation(solve(timetable := read_real(data, city)))
     if delays == _RECORDED:
         cases = [*unseen_dates(read_history(timetable, history_path(data, city)))]
     else:
         cases = drawn_days(operation, delay_model(delays), days, _SEED)
     return simulate_days(
-        operation, {name: partial(dispatcher, name) for name in DISPATCHERS}, cases
+        operation,
+        {name: partial(dispatcher, name) for name in DISPATCHERS},
+        cases,
+        Hazards(reveal=reveal),
     )
 
 

@@ -97,8 +97,8 @@ def _search_with_charge_in_hand(
     pairs = zip(cautious.vehicles, weighed.vehicles, strict=True)
     kwh = max(real.usable_kwh - taken.usable_kwh for taken, real in pairs)
     note = (
-        f"It keeps up to {kwh:,.0f} kWh in hand above the reserve, and books each plug for after "
-        "its bus is likely to have come."
+        f"It keeps up to {kwh:,.0f} kWh in hand above the reserve, and counts on no charge "
+        "until a bus is likely to have come."
     )
     return schedule, gap, (note, *notes) if kwh else notes
 

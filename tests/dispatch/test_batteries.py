@@ -13,7 +13,8 @@ def drive(cli, late):
     rows = f"date,trip_id,actual_departure,actual_arrival\n2026-01-05,b0,07:05,08:{5 + late:02d}\n"
     others = "a0,06:00,07:00", "c0,08:45,09:45", "d0,09:50,10:50"
     Path("history.csv").write_text(rows + "".join(f"2026-01-05,{row}\n" for row in others))
-    ran = cli("simulate", "city", "--history", "history.csv", "--out", "days", "--json")
+    options = "--history", "history.csv", "--dispatcher", "plan"
+    ran = cli("simulate", "city", *options, "--out", "days", "--json")
     return json.loads(ran.out)
 
 

@@ -1,6 +1,7 @@
 """`rlmsa benchmark`, on timetables small enough to check by eye. No time is asserted."""
 
 import shutil
+from itertools import starmap
 
 import pytest
 
@@ -9,6 +10,7 @@ from rlmsa.experiments import (
     bench_commands,
     bench_depots,
     bench_electric,
+    bench_electric_days,
     bench_history,
     bench_online,
     bench_policy,
@@ -61,12 +63,23 @@ def test_electric_stands_beside_the_best_known(cli, tmp_path, monkeypatch):
     assert row[1:6] == ["1", "20", "+25.00", "10,020", "proved"] and total[1] == "**1 of 1**"
 
 
+def test_electric_days_drives_both_plans(cli, tmp_path, monkeypatch):
+    rlmsa.write(shuttle(), tmp_path / "shuttle")
+    monkeypatch.setattr(bench_electric_days, "ELECTRIC_DAYS", ["shuttle"])
+    monkeypatch.setattr(bench_electric_days, "_DAYS", 2)
+    monkeypatch.setattr(bench_electric_days, "on_all_cores", starmap)
+    cheapest, robust, _, _, *driven = rows(cli("benchmark", "electric-days", "--data", tmp_path))
+    assert cheapest[2:] == ["1", "20", "6", "6"] and robust[-1] == "6"
+    assert [row[2] for row in driven[:5]] == ["plan", "fifo", "reoptimize", "rl-msa", "plan"]
+    assert all(float(row[3].split()[0]) >= float(row[-2]) for row in driven)
+
+
 def test_congestion_drives_every_dispatcher(cli, tmp_path):
     line = timetable(["out 59 A B 13:30 14:00", "back 59 B A 14:10 14:40"])
     rlmsa.write(line, tmp_path / bench_online.QINGDAO[0])
     found = rows(cli("benchmark", "congestion", "--data", tmp_path))
     # 15 extra minutes less 5 of slack leave the way back 10 late, where a second bus is on time.
-    assert len(found) == 10 and all(row[-3:] == ["10", "6", "2"] for row in found)
+    assert len(found) == 20 and all(row[-3:] == ["10", "6", "2"] for row in found)
 
 
 def test_history_judges_each_plan_on_a_date_left_out(cli, tmp_path, monkeypatch):
@@ -95,8 +108,8 @@ def test_speed_trains_on_both_paths(cli, monkeypatch, ray_cluster):
     for name, value in (("_SECONDS", 0.01), ("_TURNS", 1), ("_COPIES", 3), ("_CASES", {"ppo": ()})):
         monkeypatch.setattr(speed, name, value)
     found = rows(cli("benchmark", "speed"))
-    assert [row[0] for row in found[2:]] == ["sampling ppo", "training ppo"]
-    for _, fast, stock, ratio in found[2:]:
+    assert [row[0] for row in found[3:]] == ["sampling ppo", "training ppo"]
+    for _, fast, stock, ratio in found[3:]:
         fast, stock = (float(cell.replace(",", "")) for cell in (fast, stock))
         assert float(ratio[:-1]) == pytest.approx(fast / stock, rel=0.01, abs=0.06)
 

@@ -27,6 +27,8 @@ from rlmsa.sim.state import NONE
 # A NEED is a bus that the rest of the day, past the horizon, will want at a stand.
 TRIP, DEADHEAD, DEPOT_RUN, NEED = range(4)
 NO_BUS = 1e9
+# As a job's `latest`, which it can then never leave by.
+GIVEN_UP = -1
 
 # A job is for the trip `number`, or is that depot run of the plan. It leaves from `earliest` to
 # `latest` or not at all, and takes `seconds` and the `row` of the scenarios' running times. Jobs

@@ -6,6 +6,7 @@ from rlmsa.agents.scenarios.horizon import set_scene
 from rlmsa.agents.scenarios.lanes import LANES
 from rlmsa.agents.scenarios.playout import (
     DEADHEAD,
+    GIVEN_UP,
     NEED,
     TRIP,
     Agenda,
@@ -49,7 +50,7 @@ def answer(agenda: Agenda, scenarios: Scenarios, question: Records, way: int) ->
     elif way == CANCEL and job.kind == DEADHEAD:
         remove_job(agenda, at)
     elif way == CANCEL:
-        job.latest = -1
+        job.latest = GIVEN_UP
     elif way == YIELD and job.kind == DEADHEAD:
         job.due, job.latest = now + TICK, max(job.latest, now + 2 * TICK)
         job.earliest = job.due

@@ -6,6 +6,7 @@ from rlmsa.agents.scenarios.horizon import price_deadhead
 from rlmsa.agents.scenarios.playout import (
     DEADHEAD,
     DEPOT_RUN,
+    GIVEN_UP,
     NEED,
     TRIP,
     Agenda,
@@ -35,8 +36,6 @@ _RELEASE_HELD_CHANCE = 0.5
 _GO_FIRST_CHANCE = 0.25
 _SKIP_RIVAL_CHANCE = 0.25
 _GIVE_UP_AT_ONCE_CHANCE = 0.5
-# As a job's `latest`, which it can then never leave by.
-_GIVEN_UP = -1
 
 
 @subroutine
@@ -60,7 +59,7 @@ def repair(
     rival = _earlier_rival(agenda, at, scenarios)
     if job.kind == TRIP and (choice < _GIVE_UP or rival == NONE):
         at_once = draw(scenarios) < _GIVE_UP_AT_ONCE_CHANCE
-        job.latest = _GIVEN_UP if at_once else job.due + draw(scenarios) * max_late
+        job.latest = GIVEN_UP if at_once else job.due + draw(scenarios) * max_late
         return True
     return rival != NONE and _take_bus_of(agenda, rival, job, choice)
 
@@ -104,7 +103,7 @@ def _take_bus_of(agenda: Agenda, at: int, job: Records, choice: float) -> bool:
     elif rival.kind == DEADHEAD:
         remove_job(agenda, at)
     else:
-        rival.latest = _GIVEN_UP
+        rival.latest = GIVEN_UP
     return True
 
 

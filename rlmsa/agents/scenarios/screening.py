@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.agents.rolling_flow import Advice, RollingFlow
+from rlmsa.agents.scenarios.advice import NO_ADVICE, take_advice
 from rlmsa.agents.scenarios.horizon import move_horizon, set_scene
 from rlmsa.agents.scenarios.lanes import LANES
 from rlmsa.agents.scenarios.playout import (
@@ -60,12 +62,20 @@ class Agendas(NamedTuple):
     costs: Array
 
 
-class ScenarioScreening(Screening[OnlineSimulator]):
-    """`effort` scales the search, whose time grows with it."""
+class _Search(NamedTuple):
+    effort: float
+    follows_flow: bool
+    advice: Advice
 
-    def __init__(self, effort: float = 1) -> None:
+
+class ScenarioScreening(Screening[OnlineSimulator]):
+    """`effort` scales the search, whose time grows with it. With `flow`, each search starts from
+    the solution that `reoptimize` would follow."""
+
+    def __init__(self, effort: float = 1, flow: bool = False) -> None:
         require_number("the search's effort", effort, 0, 1000)
         self.effort = float(effort)
+        self._follows_flow = bool(flow)
 
     def slots(self, timetables: Sequence[Timetable]) -> int:
         return 2
@@ -88,19 +98,20 @@ class ScenarioScreening(Screening[OnlineSimulator]):
             np.zeros(stands, STAND),
             *map(lane_table, (fleet + 1, room + 1, stands * depth, 1)),
         )
+        self._flows = np.empty(copies, object)
+        for copy, number in enumerate(simulator.instances if self._follows_flow else ()):
+            self._flows[copy] = RollingFlow(simulator.operations[number], simulator.arrays, copy)
 
     def records(self) -> list[Array]:
-        return [*self.agendas]
+        return [*self.agendas, self._flows]
 
     def screen(self, simulator: OnlineSimulator) -> None:
-        _screen(
-            simulator.arrays,
-            simulator.street,
-            self.agendas,
-            self.trial,
-            self.scenarios,
-            self.effort,
-        )
+        online, search = simulator.arrays, _Search(self.effort, self._follows_flow, NO_ADVICE)
+        parts = online, simulator.street, self.agendas, self.trial, self.scenarios
+        copy = _screen(*parts, search, 0)
+        while copy != NONE:
+            self._flows[copy].update(online, copy)
+            copy = _screen(*parts, search._replace(advice=self._flows[copy].advice), copy)
 
 
 def screening_of(simulator: OnlineSimulator) -> ScenarioScreening:
@@ -116,10 +127,14 @@ def _screen(
     agendas: Agendas,
     trial: Agenda,
     scenarios: Scenarios,
-    effort: float,
-) -> None:
-    unknown = np.zeros(0, np.int32)
-    for copy, episode in enumerate(online.state.episodes):
+    search: _Search,
+    first: int,
+) -> int:
+    """Takes each copy from the `first` on to a question. Stops at one that wants advice, and
+    returns it, or else NONE."""
+    unknown, has_advice = np.zeros(0, np.int32), len(search.advice.wait) > 0
+    for copy in range(first, len(online.state.episodes)):
+        episode = online.state.episodes[copy]
         agenda = Agenda(agendas.jobs[copy], agendas.size[copy], agendas.held[copy])
         progress, question = agendas.progress[copy], agendas.questions[copy]
         slots, costs = online.state.slots[copy], agendas.costs[copy]
@@ -133,10 +148,15 @@ def _screen(
                     remove_job(agenda, question.job)
                 progress.asked = NONE
             if progress.stage == _SEARCH and episode.now >= progress.search_due:
+                if search.follows_flow and not has_advice:
+                    return copy
                 progress.search_due = (episode.now // TICK + 1) * TICK
                 progress.horizon = move_horizon(online, copy, agenda, progress.horizon)
                 set_scene(online, copy, agenda, scenarios, unknown)
-                improve(online, copy, agenda, trial, scenarios, effort)
+                if has_advice:
+                    take_advice(online, copy, agenda, scenarios, search.advice)
+                    has_advice = False
+                improve(online, copy, agenda, trial, scenarios, search.effort)
             if not _next_question(online, copy, agenda, progress, question):
                 progress.stage = _SEARCH
                 end_moment(online, street, copy)
@@ -174,6 +194,7 @@ def _screen(
                 run_trip(online, copy, question.bus, job.number)
             elif dearer <= 0:
                 deadhead(online, copy, question.bus, point)
+    return NONE
 
 
 @subroutine

@@ -25,7 +25,7 @@ from rlmsa.solvers.electric.incumbent import ElectricIncumbent
 from rlmsa.solvers.electric.parts import improve_a_part
 from rlmsa.solvers.electric.proving import MOST_ROWS, prove_from, solve_whole
 from rlmsa.solvers.electric.rounding import FEW_ROWS, WARM_SOFTNESS, anneal, fix_and_round
-from rlmsa.solvers.electric.ties import break_ties
+from rlmsa.solvers.electric.ties import break_ties, charge_early
 from rlmsa.solvers.incumbent import Optimiser
 
 # The share of the time that is kept for ties, and that where those include lateness.
@@ -59,7 +59,7 @@ class _Span(NamedTuple):
 
 def electric_optimiser(timetable: Timetable, waiting: Callable[[], None]) -> Optimiser:
     best = ElectricIncumbent(timetable, waiting)
-    return Optimiser(best, partial(_improve, best))
+    return Optimiser(best, partial(_improve, best), partial(charge_early, best))
 
 
 @cache

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rlmsa.columns.charging import as_driven, charged, plug_prices
+from rlmsa.columns.charging import Blocks, as_driven, charged, plug_prices
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.problem.clock import MINUTE
-from rlmsa.problem.edits import with_charge_in_hand
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.cuts import CUTS
 from rlmsa.solvers.electric.exchanges import exchange
@@ -18,7 +17,6 @@ from rlmsa.solvers.incumbent import TIE_NOISE
 _IDLE_EXCHANGES = 20
 # A line change weighs as much as this much expected lateness.
 _CHANGE_SECONDS = 1
-_CAUTIONS = 1.0, 0.5
 
 
 def break_ties(best: ElectricIncumbent) -> None:
@@ -36,8 +34,6 @@ def break_ties(best: ElectricIncumbent) -> None:
         if gain > -slight / 2:
             plan = other
             best.offer(plan._replace(cost=as_driven(best.day.forward, plan)))
-    if table._risk and not table._risk.late_minute:
-        _keep_charge_in_hand(best, day)
 
 
 def _with_slight_ties(table: Timetable, step: float) -> tuple[Timetable, float]:
@@ -50,20 +46,20 @@ def _with_slight_ties(table: Timetable, step: float) -> tuple[Timetable, float]:
     return replace(table, costs=costs, _risk=risk), slight
 
 
-def _keep_charge_in_hand(best: ElectricIncumbent, day: ElectricDay) -> None:
-    """Each block in turn takes the most cautious charging that costs no more."""
-    cautious = [ElectricDay(with_charge_in_hand(day.timetable, one)) for one in _CAUTIONS]
-    plan = best.plan._replace(cost=as_driven(day.forward, best.plan))
+def charge_early(best: ElectricIncumbent) -> None:
+    """In a plan for delay, each block in turn charges as much as free plugs allow at equal cost."""
+    risk, plan = best.timetable._risk, best.plan
+    if risk is None:
+        return
+    day = ElectricDay(replace(best.timetable, _risk=risk._replace(caution=0)))
     for _ in range(plan.size):
         own, others = plan.take(np.array([0])), plan.take(np.arange(1, plan.size))
         free = day.free_plugs(others)
-        for one in cautious:
-            # A smaller battery may have its plugs booked in shorter slots.
-            if one.forward.info["slot"] != day.forward.info["slot"]:
-                continue
-            safer = charged(one.forward, own, plug_prices(0 * free, free))
-            if safer.cost[0] - one.heavier <= own.cost[0] - day.heavier + TIE_NOISE * best.step:
-                own = safer
-                break
-        plan = others.join(own)
-    best.offer(plan._replace(cost=as_driven(best.day.forward, plan)))
+        fuller = charged(day.forward, own, plug_prices(0 * free, free))
+        costs_the_same = abs(fuller.cost[0] - own.cost[0]) < TIE_NOISE * best.step
+        plan = others.join(fuller if costs_the_same and _seconds(fuller) > _seconds(own) else own)
+    best.plan = plan
+
+
+def _seconds(blocks: Blocks) -> int:
+    return int((blocks.steps["end"] - blocks.steps["start"]).sum())

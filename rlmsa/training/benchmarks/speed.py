@@ -15,6 +15,7 @@ from rlmsa.training.sweep.task import Task
 
 _COPIES = 32
 _DEPOTS = "timetable.generate.depots=3"
+_ONLINE = "phase=online", "agent=lookahead"
 _SECONDS, _TURNS = 2.0, 4
 _CASES = {
     "ppo": ("algorithm=ppo",),
@@ -29,7 +30,11 @@ Work = Callable[[], int]
 
 
 def speed() -> str:
-    simulators = {"simulator alone, 256 copies": (), "the same with three depots": (_DEPOTS,)}
+    simulators = {
+        "simulator alone, 256 copies": (),
+        "the same with three depots": (_DEPOTS,),
+        "the online simulator, with the lookahead agent": _ONLINE,
+    }
     rates = _rates(*(_episodes(*overrides) for overrides in simulators.values()))
     rows = [(name, f"{rate:,.0f}", "", "") for name, rate in zip(simulators, rates, strict=True)]
     with quiet_ray():
@@ -67,9 +72,9 @@ def _episodes(*overrides: str) -> Work:
     def episodes() -> int:
         simulator.reset(first, rng)
         steps = 0
-        while not simulator.done[0]:
+        while running := int(np.count_nonzero(~simulator.done)):
             simulator.step(first)
-            steps += len(first)
+            steps += running
         return steps
 
     return episodes

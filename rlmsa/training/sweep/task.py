@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
-from rlmsa.agents.agent import Agent
+from rlmsa.agents.agent import Agent, Choice
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
 from rlmsa.agents.rollout import play
 from rlmsa.api import solve
@@ -240,9 +240,15 @@ def _make_task(settings: Settings, training: Timetables, evaluation: Timetables)
 
 def _require_same_agent(stored: Agent, wanted: Agent) -> None:
     for part in ("screening", "features", "network"):
-        if getattr(stored, part) != getattr(wanted, part):
+        if _without_flow(getattr(stored, part)) != _without_flow(getattr(wanted, part)):
             raise InputError(
                 f"init is a policy of the {stored.name} agent, whose {part} is "
                 f"{getattr(stored, part)}, but this run's is {getattr(wanted, part)}. "
                 f"Add agent={stored.name}, with the parts that it was trained with."
             )
+
+
+def _without_flow(part: Choice) -> dict[str, Any]:
+    """Where the scenario agent's search starts does not change what its weights mean."""
+    options = {"kind": part} if isinstance(part, str) else part
+    return {name: value for name, value in options.items() if name != "flow"}

@@ -120,7 +120,7 @@ def _online(task: Task) -> dict[str, _Days]:
         )
 
     simulator = cast(OnlineSimulator, task.start_evaluation())
-    reveal = task.settings.online["reveal"]
+    reveal = task.settings.online.get("reveal", "noisy")
     mishaps = [simulator.driven(copy).mishaps for copy in range(len(simulator.instances))]
     delayed = (
         [simulator.operations[number] for number in simulator.instances],
