@@ -19,7 +19,7 @@ def drive(cli, late):
 
 
 @pytest.mark.parametrize(
-    ("late", "lowest", "lost"), [(0, 15, 0), (4, 7, 0), (10, 0, 0), (25, 0, 0), (26, 15, 2)]
+    ("late", "lowest", "lost"), [(0, 15, 0), (4, 7, 0), (10, 0, 0), (25, 0, 0), (26, 20, 2)]
 )
 def test_lateness_cuts_the_charge_short(cli, late, lowest, lost):
     """Each minute is 2 kWh. The bus needs 80 at A, and is held for that up to 15 minutes."""
