@@ -73,7 +73,8 @@ def _rows(
     workers = dict.fromkeys(stand_in(one, plan.timetable, False) for one in DISPATCHERS)
     makers = {one: partial(dispatcher, one) for one in (["plan"] if kind == _ROBUST else workers)}
     cases = drawn_days(operation, delay_model(severity), days, _SEED)
-    simulation, rows = simulate_days(operation, makers, cases), []
+    simulation = simulate_days(operation, makers, cases)
+    rows: list[tuple[str, ...]] = []
     for worker, own in simulation.days.items():
         cost, lost = measure(own, "cost"), measure(own, "uncovered")
         to_charge = np.mean([len(day.driven.lost_to_charge) for day in own])

@@ -182,7 +182,7 @@ def _changed_answers(plan: Schedule, history: History, folder: Path | None) -> s
     changed = asked = 0
     while not simulator.done.all():
         answers = choose(shipped, simulator)
-        changed += np.count_nonzero(answers != choose(tuned, simulator))
-        asked += np.count_nonzero(~simulator.done)
+        changed += int(np.sum(answers != choose(tuned, simulator)))
+        asked += int(np.sum(~simulator.done))
         simulator.step(answers)
     return f"{changed:,} of {asked:,}"
