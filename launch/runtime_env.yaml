@@ -3,6 +3,7 @@
 pip:
   - alns==7.0.0
   - charset-normalizer==3.5.3
+  - filelock==4.7.0
   - gymnasium==1.2.2
   - highspy==1.16.1
   - hydra-core==1.3.8

@@ -54,7 +54,7 @@ def ray_cluster():
 
 
 def pytest_collection_modifyitems(items):
-    """The long tests start first, so that both cores finish together.
+    """The long tests start first, so that the workers finish together.
 
     A worker holds its next test in advance, so a short one follows each.
     """

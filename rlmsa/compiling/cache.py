@@ -9,15 +9,16 @@ import hashlib
 import pickle
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core import caching, serialize, sigutils
 from numba.core.extending import _Intrinsic
 from numba.extending import is_jitted
@@ -30,6 +31,7 @@ from rlmsa.problem.errors import InputError
 
 _SUFFIX = ".rlmsa-kernel"
 _UNUSED_SECONDS = 60 * DAY
+_LONGEST_WAIT_SECONDS = 120
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -37,7 +39,18 @@ def use_cache(dispatcher: Any) -> Any:
     # With NUMBA_DISABLE_JIT, this is still a plain function.
     if is_jitted(dispatcher):
         dispatcher._cache = _Cache(dispatcher)
+        dispatcher.compile = partial(_compile_in_turn, dispatcher, dispatcher.compile)
     return dispatcher
+
+
+def _compile_in_turn(dispatcher: Any, compile_: Callable[[Any], Any], signature: Any) -> Any:
+    """A process that wants a kernel which another is compiling waits for that, and loads it."""
+    name = f"{dispatcher.py_func.__module__}.{dispatcher.__name__}.lock"
+    with ExitStack() as held:
+        # Without the lock, the work is only done twice.
+        with suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(cache_folder() / name, timeout=_LONGEST_WAIT_SECONDS))
+        return compile_(signature)
 
 
 class _Cache(caching.NullCache):

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -70,3 +71,9 @@ def test_the_cache_needs_no_place_in_the_install(run, tmp_path):
     home = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": "", "NUMBA_CACHE_DIR": ""}
     assert [run(RLMSA_CACHE_DIR=blocked, **home) for _ in range(2)] == [(20, True), (20, False)]
     assert list((tmp_path / "home").rglob("total-*"))
+
+
+def test_processes_that_start_together_compile_a_kernel_once(run):
+    with ThreadPoolExecutor() as pool:
+        ran = list(pool.map(lambda _: run(), range(2)))
+    assert sorted(ran) == [(20, False), (20, True)]

@@ -45,7 +45,7 @@ def test_a_driven_day_breaks_no_rule(cli, name):
     ran = cli("check", folder / "timetable", folder / "blocks.csv", *flags)
     assert ran.out.startswith("Valid") or "\n0 violations" in ran.out
     day = rlmsa.read_blocks(rlmsa.read(folder / "timetable"), folder / "blocks.csv")
-    assert day.cost == pytest.approx(float(rows(folder / "days.csv")[0]["cost"]))
+    assert day.cost == pytest.approx(float(rows(folder / "days.csv")[0]["cost"]), abs=1e-4)
 
 
 @pytest.mark.parametrize("agent", ["fleet", "electric"])

@@ -9,7 +9,7 @@ from rlmsa.agents.agent import as_agent
 from rlmsa.agents.assembly import online_simulator
 from rlmsa.formats.breakdowns import breakdown_model
 from rlmsa.formats.delays import delay_model
-from rlmsa.sim.online.conditions import Conditions
+from rlmsa.sim.online.conditions import Conditions, Hazards
 from tests.instances import random_timetable
 from tests.simulating import seeds
 
@@ -23,7 +23,7 @@ def test_random_play_is_valid_and_rewards_sum_to_the_cost(seed, agent):
     simulator = online_simulator(
         operations,
         as_agent({"name": agent, "reward": "cost"}),
-        Conditions(delay_model("varied"), breakdown_model(0.2)),
+        Conditions(delay_model("varied"), Hazards(breakdown_model(0.2))),
     )
     rng, total = np.random.default_rng(seed), np.zeros(3)
     simulator.reset([1, 0, 1], rng)

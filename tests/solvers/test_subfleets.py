@@ -8,7 +8,7 @@ import rlmsa
 from rlmsa import Depot, VehicleType
 from rlmsa.solvers.agency import measure_agency
 from rlmsa.solvers.exact import solve_and_tell
-from rlmsa.solvers.subfleets import optimiser
+from rlmsa.solvers.subfleets import incumbent, optimiser, regions
 from tests.fleets import brute_force, crossing, random_fleet_day, two_peaks
 from tests.instances import rank, timetable, with_costs
 
@@ -84,9 +84,9 @@ def test_regions_keep_the_limits_and_lead_to_the_same_optimum(monkeypatch):
     table = rlmsa.generate(3, trips=160, depots=3)
     table = replace(table, depots=tuple(replace(one, buses=6) for one in table.depots))
     whole = rlmsa.solve(table)
-    monkeypatch.setattr(optimiser, "_LARGE", 50)
-    monkeypatch.setattr(optimiser, "_REGION", 70)
-    monkeypatch.setattr(optimiser, "_MOST_IDLE", 0)
+    monkeypatch.setattr(optimiser, "LARGE", 50)
+    monkeypatch.setattr(regions, "_SIZE", 70)
+    monkeypatch.setattr(incumbent, "MOST_IDLE_EXCHANGES", 0)
     assert whole.optimal and rank(rlmsa.solve(table)) == rank(whole)
 
 
