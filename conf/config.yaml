@@ -4,9 +4,11 @@ defaults:
   - agent: paper
   - timetable: default
   - validation: null
+  - test: null
   - resources: laptop
   - optional tuned: ${agent}_${algorithm}
   - preset: null
+  - task: null
   - recipe: null
   - ablation: null
   - search: null

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rlmsa.dispatch.day import Day
     from rlmsa.dispatch.dispatchers import dispatcher
     from rlmsa.training.api import algorithm_config
+    from rlmsa.training.learning import learn
     from rlmsa.training.ray_session import ray_session
     from rlmsa.training.rllib.config import module_spec
     from rlmsa.training.rllib.registration import register_with_rllib
@@ -54,6 +55,7 @@ __all__ = [
     "check",
     "dispatcher",
     "generate",
+    "learn",
     "module_spec",
     "ray_session",
     "read",
@@ -71,6 +73,7 @@ _ON_DEMAND = {
     "Day": "rlmsa.dispatch.day",
     "Policy": "rlmsa.agents.policy",
     "algorithm_config": "rlmsa.training.api",
+    "learn": "rlmsa.training.learning",
     "module_spec": "rlmsa.training.rllib.config",
     "ray_session": "rlmsa.training.ray_session",
     "dispatcher": "rlmsa.dispatch.dispatchers",

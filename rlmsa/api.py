@@ -23,16 +23,20 @@ if TYPE_CHECKING:
     from rlmsa.solvers.robust import Planned
 
 METHODS = ("exact", "greedy", "alns", "policy")
+LEARN = "learn"
 
 
 class Found(NamedTuple):
     """`single` is a policy's rollout without sampling. `notes` say how far a search got. A plan for
-    delay is also `planned`, with its lateness."""
+    delay is also `planned`, with its lateness. One that was learned has what it was
+    `before_exchanges`, and can `write_training` into a folder."""
 
     schedule: Schedule
     single: Schedule | None = None
     notes: tuple[str, ...] = ()
     planned: "Planned | None" = None
+    before_exchanges: Schedule | None = None
+    write_training: Callable[[Path], None] | None = None
 
 
 class Solver(NamedTuple):
@@ -110,8 +114,12 @@ def load_solver(
     progress: Callable[[float], None] | None = None,
 ) -> Solver:
     method = method or ("exact" if policy is None else "policy")
+    if method == LEARN:
+        raise InputError(
+            "the method learn needs Ray, and so has a function of its own: rlmsa.learn."
+        )
     if method not in METHODS:
-        raise unknown("method", method, METHODS)
+        raise unknown("method", method, (*METHODS, LEARN))
     require_whole("the seed", seed, 0)
     for owner, options in (
         ("policy", {"a policy": policy, "a number of samples": samples}),

@@ -8,6 +8,7 @@ from rlmsa.agents.agent import Choice
 from rlmsa.problem.errors import InputError, unknown
 
 _PAPER, _LOOKAHEAD, _FLEET = (f"rlmsa.agents.{name}" for name in ("paper", "lookahead", "fleet"))
+_GENERAL = "rlmsa.agents.general"
 
 
 def _names(phase: str) -> dict[str, dict[str, str]]:
@@ -16,17 +17,20 @@ def _names(phase: str) -> dict[str, dict[str, str]]:
             "priority": f"{_PAPER}.{phase}_screening:PriorityScreening",
             "none": f"{_PAPER}.{phase}_screening:NoScreening",
             "lookahead": f"{_LOOKAHEAD}.{phase}_screening:LookaheadScreening",
+            "general": f"{_GENERAL}.{phase}_screening:GeneralScreening",
         },
         "features": {
             "paper": f"{_PAPER}.features:PaperFeatures",
             "portable": f"{_PAPER}.features:PortableFeatures",
             "lookahead": f"{_LOOKAHEAD}.{phase}_features:LookaheadFeatures",
+            "general": f"{_GENERAL}.{phase}_features:GeneralFeatures",
         },
         "reward": {
             "combined": f"{_PAPER}.rewards:CombinedReward",
             "final": f"{_PAPER}.rewards:FinalReward",
             "cost": "rlmsa.agents.cost_reward:CostReward",
             "shaped_cost": f"{_LOOKAHEAD}.rewards:{phase.title()}ShapedCost",
+            "cost_in_advance": f"{_GENERAL}.rewards:{phase.title()}CostInAdvance",
         },
         "network": {
             "paper": f"{_PAPER}.network:PaperNetwork",

@@ -25,6 +25,8 @@ _RESULT_FILES = {
     "days.csv",
     "breakdowns.csv",
     "consumption.csv",
+    "policy",
+    "events.out.tfevents.rlmsa",
 }
 
 

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from rlmsa.api import for_delay, load_solver, require_exact_for_delay
+from rlmsa.api import LEARN, for_delay, load_solver, require_exact_for_delay
+from rlmsa.cli.learn import learning_solver
 from rlmsa.cli.options import HistoryFile, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
 from rlmsa.cli.shared import sharing
@@ -29,7 +30,8 @@ def schedule(
     method: Annotated[
         str | None,
         Option(
-            metavar="exact|greedy|alns|policy", help="exact by default, or policy with --policy."
+            metavar="exact|greedy|alns|policy|learn",
+            help="exact by default, or policy with --policy.",
         ),
     ] = None,
     policy: Annotated[
@@ -40,7 +42,7 @@ def schedule(
     ] = None,
     time_limit: Annotated[
         float | None,
-        Option(help="Seconds; by default 60 for exact, 10 for ALNS, and no limit for policy."),
+        Option(help="Seconds: 60 for exact, 10 for ALNS, 150 for learn, and no limit for policy."),
     ] = None,
     iterations: Annotated[int | None, Option(help="The most iterations for ALNS.")] = None,
     seed: Seed = 0,
@@ -58,7 +60,10 @@ def schedule(
 ) -> None:
     """Give every trip a bus, and write the blocks and a report."""
     timetable, feed, bars = source.timetable, source.feed, Bars()
-    solver = load_solver(method, policy, samples, seed, time_limit, iterations, bars.show_gap)
+    if method == LEARN:
+        solver = learning_solver(policy, samples, seed, time_limit, iterations, bars)
+    else:
+        solver = load_solver(method, policy, samples, seed, time_limit, iterations, bars.show_gap)
     require_exact_for_delay(solver, bool(history or delays), robust)
     if history and delays:
         raise InputError("--delays stands in for a history. Give one or the other.")
@@ -95,8 +100,10 @@ def schedule(
         found.single,
         feed,
         agency,
-        best.notes,
+        best.notes if best is found else found.notes + best.notes,
         robustness,
         diesel,
+        found.before_exchanges,
+        found.write_training,
     )
     output.deliver(timetable, planning, folder)

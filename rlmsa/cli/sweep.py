@@ -23,6 +23,7 @@ def sweep(context: Context) -> None:
         print(f"{_USAGE}\n\nGroups:")
         for group in (
             "ablation",
+            "task",
             "algorithm",
             "agent",
             "timetable",

@@ -13,7 +13,7 @@ from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.timetable import Timetable, equip
 from rlmsa.problem.trips import Trip
 
-KINDS = ("city", "scattered")
+KINDS = ("city", "scattered", "terminals")
 
 
 def with_batteries(rng: Generator, timetable: Timetable, varied: bool) -> Timetable:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from rlmsa.generator.batteries import KINDS, scattered, with_batteries
 from rlmsa.generator.fleets import with_fleet
+from rlmsa.generator.terminals import with_terminal_chargers
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.edits import select
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
@@ -53,7 +54,8 @@ def generate(
 
     `varied` also draws the rules: rests from 0, forbidden deadheads, and a limited fleet.
     Depots and vehicle types are added to the same trips. `electric` is "city" for batteries on such
-    a network, or "scattered" for unconnected trips over a region. Either has at least one depot.
+    a network, "terminals" for small ones with a few fast plugs at its terminals, or "scattered" for
+    unconnected trips over a region. Each has at least one depot.
     """
     require_whole("the number of depots", depots, 0, 50)
     require_whole("the number of vehicle types", vehicle_types, 0, 5)
@@ -81,11 +83,14 @@ def generate(
     served = [names.index(point) for point in timetable.points]
     deadheads = np.ceil(town.drive_minutes[np.ix_(served, served)]).astype(np.int64) * MINUTE
     timetable = replace(timetable, deadhead_seconds=deadheads)
-    timetable = _vary_rules(rng, timetable) if varied else timetable
+    if varied and electric != "terminals":
+        timetable = _vary_rules(rng, timetable)
     if electric:
         equipped = with_fleet(
             rng, timetable, town.places[served], depots or 1, vehicle_types, varied
         )
+        if electric == "terminals":
+            return with_terminal_chargers(rng, equipped)
         return with_batteries(rng, equipped, varied)
     if depots or vehicle_types:
         return with_fleet(rng, timetable, town.places[served], depots, vehicle_types, varied)
@@ -100,12 +105,13 @@ def generate_mix(
     most_trips: int = 8000,
     thinned: float = 0.5,
     most_depots: int = 0,
-    electric: bool = False,
+    electric: bool | str = False,
 ) -> list[Timetable]:
     """Networks of 2 to 150 control points, of which the share `thinned` have departures deleted.
 
     With `most_depots`, each has from two to that many, and some have vehicle types. If
-    `electric`, every other one is a city with batteries, and the rest are scattered.
+    `electric`, every other one is a city with batteries, and the rest are scattered. It may also
+    name one kind for all.
     """
     require_whole("the most depots", most_depots, 0, 50)
     require_whole("the number of networks", count, 1)
@@ -130,7 +136,7 @@ def generate_mix(
             varied=True,
             depots=depots,
             vehicle_types=types,
-            electric=KINDS[number % 2] if electric else None,
+            electric=KINDS[number % 2] if electric is True else electric or None,
         )
         if rng.random() < thinned and network.fleet is None:
             network = thin(network, float(rng.uniform(0.03, 0.5)), number)

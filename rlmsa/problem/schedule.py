@@ -60,6 +60,10 @@ class Schedule:
         if self.timetable.vehicles:
             object.__setattr__(self, "vehicle_types", _with_every_type(self))
 
+    def __deepcopy__(self, memo: object) -> "Schedule":
+        # It never changes, and RLlib copies an environment's arguments at every iteration.
+        return self
+
     @property
     def optimal(self) -> bool:
         """Whether it is proved that no schedule is better."""

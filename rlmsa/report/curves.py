@@ -1,6 +1,7 @@
 """`curves.png`: what TensorBoard shows, on one sheet."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ from matplotlib.figure import Figure
 
 Curves = Mapping[str, Mapping[int, float]]
 
+_EVALUATION = "evaluation/gap_percent"
+_LEVEL_STYLES = "--", "-", ":", "-.", (0, (8, 2, 1, 2, 1, 2))
 _PANELS = {
     "episode/reward": "Reward while training",
     "episode/buses": "Buses while training",
     "episode/deadhead_minutes": "Deadhead minutes while training",
     "episode/gap_percent": "Gap while training, %",
-    "evaluation/gap_percent": "Gap without exploration, %",
+    _EVALUATION: "Gap without exploration, %",
     "loss/": "Loss (Q, value, or else policy), absolute",
 }
 _SMOOTHED_POINTS = 60
@@ -26,8 +29,10 @@ def draw_curves(
     levels: Mapping[str, Mapping[str, Any]],
     title: str,
     path: Path,
+    validated: bool = False,
 ) -> None:
-    """`runs` has each variant's seeds; `levels` has the figures to rule across for comparison."""
+    """`runs` has each variant's seeds; `levels` has the figures to rule across for comparison.
+    Those of a validation set say nothing of the training episodes."""
     figure = Figure(figsize=(13, 7.2), layout="constrained")
     figure.suptitle(title, parse_math=False)
     panels = figure.subplots(2, 3).ravel()
@@ -35,10 +40,9 @@ def draw_curves(
         for colour, (variant, seeds) in enumerate(runs.items()):
             draw_mean(axes, [_pick(curves, tag) for curves in seeds], variant, f"C{colour}")
         measure = tag.partition("/")[2]
-        for style, (label, figures) in zip(
-            ("-", "--", ":"), reversed(list(levels.items())), strict=False
-        ):
-            if figures.get(measure) is not None:
+        has_levels = tag == _EVALUATION or not validated
+        for style, (label, figures) in zip(cycle(_LEVEL_STYLES), levels.items()):
+            if has_levels and figures.get(measure) is not None:
                 axes.axhline(
                     figures[measure], color="0.25", linestyle=style, linewidth=1, label=label
                 )
@@ -53,7 +57,7 @@ def draw_curves(
             axes.yaxis.set_major_formatter("{x:g}")
             axes.autoscale_view()
             axes.set_ylim(bottom=min(min(np.min(line.get_ydata()) for line in axes.lines), 0) - 1)
-    handles, labels = panels[1].get_legend_handles_labels()
+    handles, labels = panels[[*_PANELS].index(_EVALUATION)].get_legend_handles_labels()
     if handles:
         figure.legend(handles, labels, loc="outside lower center", ncols=8, frameon=False)
     figure.savefig(path, format="png", dpi=100)

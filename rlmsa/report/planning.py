@@ -1,7 +1,7 @@
 """A schedule beside the optimum and the agency's own blocks: the summary, and the files."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,7 +36,7 @@ SUMMARY_VERSION = 2
 class Planning:
     """`single` is a policy's rollout without sampling. `optimum` is the exact method's, which has a
     bound but may not be proved, as `search_notes` then say. `diesel` is its schedule for an
-    electric day without the batteries."""
+    electric day without the batteries. The last two are the method learn's."""
 
     method: str
     schedule: Schedule
@@ -48,6 +48,8 @@ class Planning:
     search_notes: tuple[str, ...] = ()
     robustness: Robustness | None = None
     diesel: Schedule | None = None
+    before_exchanges: Schedule | None = None
+    write_training: Callable[[Path], None] | None = None
 
     def notes(self) -> list[str]:
         timetable = self.schedule.timetable
@@ -108,9 +110,12 @@ class Planning:
             "method": self.method,
             "gap_percent": round(self._gap(self.schedule), 4),
         }
-        if self.single is not None:
-            gap = {"gap_percent": round(self._gap(self.single), 4)}
-            summary["single_rollout"] = brief(certify(self.single)) | gap
+        for key, one in {
+            "single_rollout": self.single,
+            "before_exchanges": self.before_exchanges,
+        }.items():
+            if one is not None:
+                summary[key] = brief(certify(one)) | {"gap_percent": round(self._gap(one), 4)}
         if self.agency is not None:
             summary["agency"] = self.agency._asdict()
         if self.diesel is not None:
@@ -125,6 +130,7 @@ class Planning:
     def table(self) -> Table:
         proved, least = self.optimum.optimal, self.optimum.best_possible.cost
         named = {self._name: self.schedule, "one rollout": self.single}
+        named["before exchanges"] = self.before_exchanges
         named["optimum" if proved else "exact"] = self.optimum
         if self._name == "exact" and proved:
             named = {"exact (the optimum)": self.schedule}
@@ -199,6 +205,8 @@ class Planning:
                 else self._batteries.sections(),
                 notes=self.notes(),
             )
+            if self.write_training is not None:
+                self.write_training(draft)
             if self._new_feed is not None:
                 self._new_feed.write(draft / "gtfs.zip")
                 write_tods(self._new_feed, schedule, draft / "tods")

@@ -93,7 +93,10 @@ class Bars:
     def show_gap(self, share: float) -> None:
         """Adds a search's progress to the status."""
         gap = f"at most {share:.2%} above the optimum" if share > 0 else "the least cost is proved"
-        self._detail = f": {gap}. Ctrl-C keeps the best so far."
+        self.show_detail(gap)
+
+    def show_detail(self, detail: str) -> None:
+        self._detail = f": {detail}. Ctrl-C keeps the best so far."
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

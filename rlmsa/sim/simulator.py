@@ -105,6 +105,11 @@ class Simulator(ABC):
     def done(self) -> Array:
         return self.state.episodes["done"]
 
+    @property
+    def clock(self) -> Array:
+        """How far each copy has got, in a way that all plays of one day share."""
+        return self.state.episodes["trip"]
+
     def costs(self) -> Array:
         """What each copy has cost so far."""
         return _costs(self.days, self.state)

@@ -47,17 +47,31 @@ def solve_alns(
     deadline, parts, found = time.perf_counter() + time_limit, parts_of(timetable), []
     problems = [part.timetable for part in parts]
     for own, until in zip(problems, sharing_time(problems, deadline), strict=True):
-        stop, search = (
-            _Stopping(until, iterations, max(_PATIENCE, len(own))),
-            ALNS(np.random.default_rng(seed)),
-        )
-        improve = _exchange_charged if own.electric else _exchange if own.by_subfleet else _relink
-        found.append(from_chains(own, improve(bound_pieces(own), solve_greedy(own), search, stop)))
+        stop = _Stopping(until, iterations, max(_PATIENCE, len(own)))
+        found.append(_improve(solve_greedy(own), seed, stop))
     return joined(timetable, parts, found)
 
 
-def _relink(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping") -> list[Chain]:
-    links, source = SourceCosts(pieces), _sources(greedy, pieces.timetable)
+def improve_by_exchanges(
+    start: Schedule, seed: int, seconds: float, is_stopped: Callable[[], bool] = lambda: False
+) -> Schedule:
+    """The same search from a given schedule, which is returned if none is better."""
+    timetable = start.timetable
+    stop = _Stopping(
+        time.perf_counter() + seconds, None, max(_PATIENCE, len(timetable)), is_stopped
+    )
+    found = _improve(start, seed, stop)
+    return min(start, found, key=lambda one: one.figures.rank(timetable.costs))
+
+
+def _improve(start: Schedule, seed: int, stop: "_Stopping") -> Schedule:
+    own, search = start.timetable, ALNS(np.random.default_rng(seed))
+    improve = _exchange_charged if own.electric else _exchange if own.by_subfleet else _relink
+    return from_chains(own, improve(bound_pieces(own), start, search, stop))
+
+
+def _relink(pieces: Pieces, first: Schedule, search: ALNS, stop: "_Stopping") -> list[Chain]:
+    links, source = SourceCosts(pieces), _sources(first, pieces.timetable)
     start = Solution(links, source, float(links.cost(source, np.arange(links.trips)).sum()))
     for cut in (
         relinking.cut_at_random,
@@ -84,7 +98,7 @@ class _Exchanging(NamedTuple):
         return self.total
 
 
-def _exchange(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping") -> list[Chain]:
+def _exchange(pieces: Pieces, first: Schedule, search: ALNS, stop: "_Stopping") -> list[Chain]:
     costs = LinkCosts(pieces, ranked_weights(pieces))
     small = float(np.min(whole_weights(pieces.timetable).bus)) / 40
 
@@ -93,14 +107,14 @@ def _exchange(pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping")
         return _Exchanging(plan, plan.value(costs))
 
     _add_exchanges(search, pieces.timetable, repair)
-    plan = plan_from_schedule(pieces, greedy)
+    plan = plan_from_schedule(pieces, first)
     return _iterate(search, _Exchanging(plan, plan.value(costs)), small, stop).plan.chains(pieces)
 
 
 def _exchange_charged(
-    pieces: Pieces, greedy: Schedule, search: ALNS, stop: "_Stopping"
+    pieces: Pieces, first: Schedule, search: ALNS, stop: "_Stopping"
 ) -> list[Chain]:
-    day = ElectricDay(greedy.timetable)
+    day = ElectricDay(first.timetable)
     small = 12 * day.softness[1]
 
     def repair(plan: Blocks, cut: Cut, rng: Generator, noise: float) -> _Exchanging:
@@ -108,7 +122,7 @@ def _exchange_charged(
         return _Exchanging(plan, day.value(plan))
 
     _add_exchanges(search, day.timetable, repair)
-    plan = blocks_of(day.forward, greedy)
+    plan = blocks_of(day.forward, first)
     best = _iterate(search, _Exchanging(plan, day.value(plan)), small, stop)
     return chains(day.timetable, day.forward, best.plan)
 
@@ -138,7 +152,14 @@ def _iterate(search: ALNS, start: Any, small: float, stop: "_Stopping") -> Any:
 
 
 class _Stopping:
-    def __init__(self, deadline: float, iterations: int | None, patience: int) -> None:
+    def __init__(
+        self,
+        deadline: float,
+        iterations: int | None,
+        patience: int,
+        is_stopped: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._is_stopped = is_stopped
         self._deadline, self._iterations, self._patience = deadline, iterations, patience
         self._done, self._improved_at, self._best = -1, 0, np.inf
 
@@ -147,7 +168,8 @@ class _Stopping:
         if best.total < self._best - 1e-10:
             self._best, self._improved_at = best.total, self._done
         stalled = self._done - self._improved_at > self._patience
-        return stalled or self._done == self._iterations or time.perf_counter() >= self._deadline
+        is_over = self._done == self._iterations or time.perf_counter() >= self._deadline
+        return stalled or is_over or self._is_stopped()
 
 
 def _sources(schedule: Schedule, pieces: Timetable) -> Array:

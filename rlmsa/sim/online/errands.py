@@ -1,12 +1,13 @@
 """The plain rule for batteries, which `fifo` and the agents follow alike.
 
 The emptiest bus makes each of the plan's runs to a charger or depot, and the fullest each run from
-one. Plugs go to the emptiest.
+one. Plugs go to the emptiest. A bus that had to go and charge comes back to where it was.
 """
 
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
+from rlmsa.problem.clock import HOUR
 from rlmsa.sim.online.charge_checks import (
     bound_trip,
     can_charge_at,
@@ -24,6 +25,12 @@ from rlmsa.sim.state import NONE
 
 # A bus takes another's plug if it is the emptier by this share of a battery.
 EMPTIER = 0.05
+# A bus that is at its depot unplanned, with this share spent, went there to charge. It comes back
+# once it has spent less than the second.
+_LOW_SHARE = 0.5
+_CHARGED_SHARE = 0.3
+# It stays where it is if no trip leaves that point so soon after it would be back.
+_WANTED_SECONDS = HOUR
 
 
 @inlined
@@ -32,13 +39,15 @@ def emptiness(online: Online, copy: int, bus: Records) -> float:
 
 
 @subroutine
-def tend_batteries(online: Online, copy: int) -> None:
+def tend_batteries(online: Online, copy: int, margin: float) -> None:
+    """A bus takes another's plug if it is the emptier by `margin`."""
     episode = online.state.episodes[copy]
     run_errands(online, copy)
     _clear_departures(online, copy)
     for bus in online.state.buses[copy, : episode.fleet]:
+        _come_back(online, copy, bus)
         bus.claim = emptiness(online, copy, bus)
-    share_plugs(online, copy, EMPTIER)
+    share_plugs(online, copy, margin)
 
 
 @subroutine
@@ -52,9 +61,9 @@ def run_errands(online: Online, copy: int) -> None:
             continue
         bus = _errand_bus(online, copy, move) if episode.now <= move.latest else NONE
         if bus != NONE:
-            deadhead(
-                online, copy, bus, _destination(online, copy, online.state.buses[copy, bus], move)
-            )
+            own = online.state.buses[copy, bus]
+            own.planned_after, own.strayed_after = own.trip, NONE
+            deadhead(online, copy, bus, _destination(online, copy, own, move))
         settled[number] = bus != NONE or episode.now > move.latest
 
 
@@ -122,6 +131,35 @@ def _clear_departures(online: Online, copy: int) -> None:
 
 @inlined
 def _send_to_charge(online: Online, copy: int, bus: Records) -> None:
+    point = nearest_charger(online, copy, bus)
+    if point != NONE and log_has_room(online, copy):
+        bus.strayed_after = bus.trip
+        deadhead(online, copy, bus.number, point)
+
+
+@inlined
+def _come_back(online: Online, copy: int, bus: Records) -> None:
+    episode = online.state.episodes[copy]
+    if bus.trip == NONE or not takes_orders(bus, episode.now):
+        return
+    if bus.at_home and bus.planned_after != bus.trip and emptiness(online, copy, bus) > _LOW_SHARE:
+        bus.strayed_after = bus.trip
+    if bus.strayed_after != bus.trip or emptiness(online, copy, bus) > _CHARGED_SHARE:
+        return
+    bus.strayed_after = NONE
+    point = online.days.trips[episode.day, bus.trip].destination
+    back = episode.now + online.days.deadhead[episode.day, bus.point, point]
+    for number in range(episode.first_open, online.days.info[episode.day].trips):
+        trip = online.days.trips[episode.day, number]
+        if trip.origin == point and back <= trip.departure <= back + _WANTED_SECONDS:
+            if may_go(online, copy, bus, point) and log_has_room(online, copy):
+                deadhead(online, copy, bus.number, point)
+            return
+
+
+@inlined
+def nearest_charger(online: Online, copy: int, bus: Records) -> int:
+    """One that works, and that the bus may go to, or NONE."""
     day = online.state.episodes[copy].day
     seconds, chosen = online.days.deadhead[day, bus.point], as_int64(NONE)
     for point in range(online.days.info[day].points):
@@ -129,5 +167,4 @@ def _send_to_charge(online: Online, copy: int, bus: Records) -> None:
         is_nearer = chosen == NONE or seconds[point] < seconds[chosen]
         if works and is_nearer and may_go(online, copy, bus, point):
             chosen = point
-    if chosen != NONE and log_has_room(online, copy):
-        deadhead(online, copy, bus.number, chosen)
+    return chosen

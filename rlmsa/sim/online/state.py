@@ -53,10 +53,11 @@ _DRIVEN_BUS = extended(BUS, "number stood layover in_vain", flags="moved held at
 # of which `kwh_ahead` are still to come; or it has been `plugged` in `since` then, and is `full_at`
 # that time. It has driven `planned_kwh` today, and used `consumption` times that, which is 0 until
 # it has moved. `last_layover` was counted with its latest trip. `claim` is a dispatcher's note of
-# how much it wants a plug.
+# how much it wants a plug. The plain rule notes the trip after which it made a run of the plan, as
+# `planned_after`, or went to charge unplanned, as `strayed_after`.
 ONLINE_BUS = extended(
     _DRIVEN_BUS,
-    "repaired since left last_layover",
+    "repaired since left last_layover planned_after strayed_after",
     "plugged recalled went_low flat",
     "run_kwh kwh_ahead full_at planned_kwh consumption claim",
 )
@@ -66,8 +67,9 @@ ONLINE_POINT = extended(POINT, "plugs taken")
 # `lacked_charge` if a bus could have run it but for its battery.
 RUN = record("bus departure extra", flags="lacked_charge")
 # The slots are about the deadhead of the plan numbered `planned`, or if that is NONE about the
-# episode's trip. `destination` is where the bus in question would go.
-DECISION = record("planned destination")
+# episode's trip. `destination` is where the bus in question would go. A slot that unplugs its bus
+# gives the plug to `bus`.
+DECISION = record("planned destination bus")
 # `target` is a trip for SEND and DROP, and otherwise a point. `action` is NONE for a run that
 # came to nothing, since its bus ran flat.
 ORDER = record("action bus target time")
@@ -269,6 +271,7 @@ def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Onlin
     state.buses["subfleet"] = plans.buses["subfleet"][day_of_copy]
     state.buses["at_home"] = depots[day_of_copy, None]
     state.buses["ready"] = np.minimum(first, 0)[day_of_copy, None]
+    state.buses["planned_after"] = state.buses["strayed_after"] = NONE
     state.buses["number"] = np.arange(fleet)
     if batteries.any():
         own = batteries[day_of_copy]

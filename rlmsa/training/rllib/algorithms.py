@@ -1,8 +1,9 @@
 """PPO, DQN and REINFORCE on the fast path. One iteration is one round of whole episodes."""
 
+import copy
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils import metrics as names
 from scipy.special import log_softmax
 
+from rlmsa.agents.network import Network
 from rlmsa.problem.timetable import Array
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.experience import Experience, Steps
@@ -26,20 +28,29 @@ from rlmsa.training.rllib.modules import PolicyModule
 from rlmsa.training.rllib.replay import Replay
 from rlmsa.training.rllib.runner import BatchRunner, Round
 from rlmsa.training.rllib.sampling import Sampling
+from rlmsa.training.rllib.settings import own_settings
 
 PROGRESS = "rlmsa"
 _LOSSES = {"policy_loss": "policy", "vf_loss": "value", "qf_loss": "q", "entropy": "entropy"}
 _ROWS_AT_ONCE = 2048
+_NETWORK, _TARGET = "network.", "target."
 
 
 class BatchAlgorithm(Algorithm):
-    """After `train`, `episodes`, `losses` and `seconds` describe the iteration, unsmoothed."""
+    """After `train`, `episodes`, `losses` and `seconds` describe the iteration, unsmoothed, and
+    `actions` are those of its episodes in turn.
+
+    The learning rate and exploration follow the share of the episodes that is done, or `pace`.
+    """
+
+    pace: Callable[[], float] | None = None
 
     def setup(self, config: AlgorithmConfig) -> None:
         super().setup(config)
-        self.own: dict[str, Any] = self.config.learner_config_dict
+        self.own = own_settings(self.config)
         self.counts = {"rounds": 0, "episodes": 0, "steps": 0, "updates": 0}
         self.episodes: dict[str, Array] = {}
+        self.actions: Array = np.zeros(0, np.int64)
         self.losses: dict[str, float] = {}
         self.seconds: dict[str, float] = {}
         self._ahead: Sampling | None = None
@@ -53,9 +64,9 @@ class BatchAlgorithm(Algorithm):
         log_episodes(self.metrics, self.episodes, window, (names.ENV_RUNNER_RESULTS,))
         self.counts["steps"] += len(steps.last)
         rng = np.random.default_rng([self.config.seed or 0, self.counts["rounds"], 2**32])
-        scaled = steps._replace(rewards=steps.rewards * np.float32(self.own["reward_scale"]))
+        self.actions = steps.actions
         with self.metrics.log_time((names.TIMERS, names.LEARNER_UPDATE_TIMER)):
-            self.learn(scaled, played_by, rng)
+            self.learn(self._scaled(steps), played_by, rng)
         self.counts["rounds"] += 1
         self.counts["episodes"] += len(self.episodes["reward"])
         self.seconds = {"sampling": sampled - started, "learning": time.perf_counter() - sampled}
@@ -66,10 +77,37 @@ class BatchAlgorithm(Algorithm):
     def exploration(self, progress: float) -> dict[str, float]:
         return {}
 
+    @property
+    def shares_days(self) -> bool:
+        """Whether several episodes play each day, which RLlib's own runner cannot arrange."""
+        return self.own["plays"] > 1 and "day" in self.episodes
+
     def weights(self) -> dict[str, Array]:
         """A copy, since a local learner hands out the arrays that it goes on to change."""
         shared = self.learner_group.get_weights()[DEFAULT_MODULE_ID]
         return {name: np.array(values) for name, values in shared.items()}
+
+    def set_network(self, network: Network) -> None:
+        """Gives the learners these weights, for the target network too."""
+        weights = {
+            prefix + name: tensor.numpy()
+            for name, tensor in network.state_dict().items()
+            for prefix in (_NETWORK, _TARGET)
+        }
+        self.learner_group.set_weights({DEFAULT_MODULE_ID: weights})
+
+    def copy_of_network(self, like: Network) -> Network:
+        """A copy of `like`, with the weights that have been learned."""
+        network = copy.deepcopy(like)
+        weights = self.weights().items()
+        network.load_state_dict(
+            {
+                name.removeprefix(_NETWORK): torch.tensor(values)
+                for name, values in weights
+                if name.startswith(_NETWORK)
+            }
+        )
+        return network
 
     def collect(self) -> tuple[Experience, dict[str, Array]]:
         """The next round, and the weights that played it."""
@@ -123,13 +161,23 @@ class BatchAlgorithm(Algorithm):
         if PROGRESS in state:
             self.restore_progress(**state[PROGRESS])
 
+    def _scaled(self, steps: Steps) -> Steps:
+        rewards = steps.rewards * np.float32(self.own["reward_scale"])
+        if self.own["reward_in_buses"] and "bus_cost" in self.episodes:
+            rewards /= np.repeat(self.episodes["bus_cost"], self.episodes["length"])
+        steps = steps._replace(rewards=rewards)
+        if not self.shares_days:
+            return steps
+        # With a cost at every step, a discount would reward whatever adds steps, such as waiting.
+        return steps._replace(rewards=experience.rewards_less_other_plays(steps, self.episodes))
+
     def _round(self, first: int) -> Round:
         end, budget = first + self.own["copies"], self.own["episodes"]
         numbers = range(first, min(end, budget) if first < budget else end)
         return Round(numbers, self.weights(), self.exploration(self._progress(first)))
 
     def _progress(self, episodes: int) -> float:
-        return min(episodes / self.own["episodes"], 1)
+        return min(self.pace() if self.pace else episodes / self.own["episodes"], 1)
 
 
 class BatchPPO(BatchAlgorithm, PPO):
@@ -137,6 +185,9 @@ class BatchPPO(BatchAlgorithm, PPO):
         config, count = self.config, len(steps.last)
         logits, values = self._judge(steps, played_by)
         advantages = experience.advantages(steps, values, config.gamma, config.lambda_)
+        if self.shares_days:
+            # The critic then learns only how the states of one day differ, which is all it needs.
+            advantages = experience.less_other_plays(advantages, steps, self.episodes)
         columns = {
             Columns.OBS: steps.observation(),
             Columns.ACTIONS: steps.actions,
@@ -172,11 +223,9 @@ class BatchDQN(BatchAlgorithm, DQN):
         self.replay = Replay(capacity, self.config.gamma, self.config.n_step)
 
     def exploration(self, progress: float) -> dict[str, float]:
-        left, final = (
-            max(1 - progress / self.own["exploration_share"], 0),
-            self.own["final_epsilon"],
-        )
-        return {"epsilon": final + (1 - final) * left}
+        left = max(1 - progress / self.own["exploration_share"], 0)
+        initial, final = self.own["initial_epsilon"], self.own["final_epsilon"]
+        return {"epsilon": final + (initial - final) * left, "temperature": self.own["temperature"]}
 
     def learners_clock(self) -> int:
         # Short episodes get more updates than their steps earn, and the target keeps pace.
@@ -213,7 +262,10 @@ class Reinforce(BatchAlgorithm):
         return ReinforceConfig(cls)
 
     def learn(self, steps: Steps, played_by: dict[str, Array], rng: np.random.Generator) -> None:
-        returns = experience.returns_over_baseline(steps, self.config.gamma)
+        if self.shares_days:
+            returns = experience.discounted_sums(steps.rewards, steps.last, self.config.gamma)
+        else:
+            returns = experience.returns_over_baseline(steps, self.config.gamma)
         columns = {
             Columns.OBS: steps.observation(),
             Columns.ACTIONS: steps.actions,

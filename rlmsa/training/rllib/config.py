@@ -20,8 +20,24 @@ from rlmsa.training.rllib.runner import BatchRunner
 from rlmsa.training.rllib.settings import ALGORITHMS, Hyper, Resources, busy_runners
 
 # The settings that RLlib has no name for. They go in `learner_config_dict`.
-_SHARED = ("copies", "lr_decay", "adam_epsilon", "reward_scale", "overlap")
-_Q = ("steps_per_update", "least_updates", "exploration_share", "final_epsilon")
+_SHARED = (
+    "copies",
+    "lr_decay",
+    "adam_epsilon",
+    "reward_scale",
+    "overlap",
+    "plays",
+    "reward_in_buses",
+)
+_Q = (
+    "steps_per_update",
+    "least_updates",
+    "exploration_share",
+    "initial_epsilon",
+    "final_epsilon",
+    "temperature",
+    "gap_increase",
+)
 _OWN = {"ppo": (), "dqn": _Q, "d3qn": _Q, "reinforce": ("entropy", "updates_per_round")}
 _ANY_BATCH = 2**20
 

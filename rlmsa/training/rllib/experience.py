@@ -11,20 +11,23 @@ from rlmsa.problem.timetable import Array
 
 
 class Steps(NamedTuple):
-    """One row for each step, episode after episode. `last` marks an episode's final step."""
+    """One row for each step, episode after episode. `last` marks an episode's final step, and
+    `clock` says how far its day had got."""
 
     observations: Array
     masks: Array
     actions: Array
     rewards: Array
     last: Array
+    clock: Array
 
     def observation(self, rows: Array | slice | int = slice(None)) -> dict[str, Array]:
         return {OBSERVATIONS: self.observations[rows], MASK: self.masks[rows]}
 
 
 class Experience(NamedTuple):
-    """Steps, and for each episode its totals, reward, length and the number of its timetable."""
+    """Steps, and for each episode its totals, reward, length, the number of its timetable, that
+    timetable's `bus_cost`, and a `day` that it shares with the other plays of the same one."""
 
     steps: Steps
     episodes: dict[str, Array]
@@ -49,6 +52,7 @@ def from_stock_episode(episode: Any) -> Experience:
         np.asarray(episode.get_actions(), np.int64),
         rewards,
         np.arange(count) == count - 1,
+        np.arange(count),
     )
     return Experience(steps, {"reward": rewards.sum(keepdims=True), "length": np.array([count])})
 
@@ -98,6 +102,35 @@ def returns_over_baseline(steps: Steps, discount: float) -> Array:
     others = np.bincount(number)[number] - 1
     baseline = (np.bincount(number, returns)[number] - returns) / np.maximum(others, 1)
     return (returns - baseline).astype(np.float32)
+
+
+def less_other_plays(values: Array, steps: Steps, episodes: dict[str, Array]) -> Array:
+    """Each step's value, less the mean of the same day's other plays at the same point."""
+    starts = np.append(0, episodes["length"].cumsum())
+    return values - _of_other_plays(values, steps.clock, starts, episodes["day"])
+
+
+def rewards_less_other_plays(steps: Steps, episodes: dict[str, Array]) -> Array:
+    """Each step's reward, less what the other plays earned while the day moved on as far."""
+    to_come = less_other_plays(discounted_sums(steps.rewards, steps.last, 1.0), steps, episodes)
+    return to_come - np.where(steps.last, 0, np.roll(to_come, -1))
+
+
+@kernel
+def _of_other_plays(values: Array, clock: Array, starts: Array, days: Array) -> Array:
+    """Steps at one time are matched in their order. A play that has ended counts as 0."""
+    means = np.zeros(len(values), np.float32)
+    for own, day in enumerate(days):
+        plays = np.flatnonzero(days == day)
+        for other in plays[plays != own]:
+            at, end = starts[other], starts[other + 1]
+            for step in range(starts[own], starts[own + 1]):
+                while at < end and clock[at] < clock[step]:
+                    at += 1
+                if at < end:
+                    means[step] += values[at] / (len(plays) - 1)
+                    at += clock[at] == clock[step]
+    return means
 
 
 def standardised(values: Array) -> Array:

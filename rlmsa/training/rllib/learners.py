@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 import tree
+from ray.rllib.algorithms.dqn.dqn_learner import QF_PREDS
 from ray.rllib.algorithms.dqn.torch.dqn_torch_learner import DQNTorchLearner
 from ray.rllib.algorithms.ppo.torch.ppo_torch_learner import PPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
@@ -112,7 +113,18 @@ class PPOLearner(LeanLearner, PPOTorchLearner):
 
 
 class DQNLearner(LeanLearner, DQNTorchLearner):
-    pass
+    def compute_loss_for_module(
+        self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]
+    ) -> Tensor:
+        """With `gap_increase`, this is advantage learning: an action's target is lowered by that
+        share of its distance from the best, which leaves the best action as it is."""
+        if share := config.learner_config_dict.get("gap_increase"):
+            values = fwd_out[QF_PREDS].detach()
+            gaps = values.amax(dim=1) - values.gather(1, batch[Columns.ACTIONS][:, None])[:, 0]
+            batch = batch | {Columns.REWARDS: batch[Columns.REWARDS] - share * gaps}
+        return super().compute_loss_for_module(
+            module_id=module_id, config=config, batch=batch, fwd_out=fwd_out
+        )
 
 
 class ReinforceLearner(LeanLearner):

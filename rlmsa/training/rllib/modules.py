@@ -92,11 +92,17 @@ class QModule(MaskedModule, QNetAPI, TargetNetworkAPI):
         return {Columns.ACTIONS: self.compute_q_values(batch)[QF_PREDS].argmax(dim=-1)}
 
     def _forward_exploration(
-        self, batch: Batch, epsilon: float | None = None, t: int = 0, **kwargs: Any
+        self,
+        batch: Batch,
+        epsilon: float | None = None,
+        t: int = 0,
+        temperature: float = 0.0,
+        **kwargs: Any,
     ) -> Batch:
         """Epsilon-greedy over the open slots, as a distribution for the runner to draw from.
 
-        RLlib's own runner gives the step `t`, for the configuration's schedule.
+        At a `temperature`, the greedy share is spread by a softmax. RLlib's own runner gives
+        the step `t`, for the configuration's schedule.
         """
         if epsilon is None:
             schedule = self.model_config["epsilon"]
@@ -106,7 +112,10 @@ class QModule(MaskedModule, QNetAPI, TargetNetworkAPI):
         # A dueling head adds the same to every slot, so the best needs only the scores.
         scores = self.network(batch[Columns.OBS][OBSERVATIONS], mask)[0].where(mask, -torch.inf)
         chances = mask * (epsilon / mask.sum(dim=1, keepdim=True))
-        chances.scatter_(1, scores.argmax(dim=1, keepdim=True), 1 - epsilon, reduce="add")
+        if temperature:
+            chances += (1 - epsilon) * (scores / temperature).softmax(dim=1)
+        else:
+            chances.scatter_(1, scores.argmax(dim=1, keepdim=True), 1 - epsilon, reduce="add")
         return {Columns.ACTION_DIST_INPUTS: chances.log().clamp(min=_IMPOSSIBLE)}
 
     def _forward_train(self, batch: Batch, **kwargs: Any) -> Batch:

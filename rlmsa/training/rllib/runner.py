@@ -19,8 +19,11 @@ from rlmsa.training import ray_private
 from rlmsa.training.rllib.experience import Experience, Steps, draw
 from rlmsa.training.rllib.metrics import log_episodes
 from rlmsa.training.rllib.registration import make_env
+from rlmsa.training.rllib.settings import own_settings
 
 _TRAINING, _ON_REQUEST = range(2)
+# Any large odd number parts one play's chances from the next's.
+_NEXT_PLAY = np.uint64(0xD1342543DE82EF95)
 
 
 class Round(NamedTuple):
@@ -51,7 +54,9 @@ class BatchRunner(EnvRunner, Checkpointable):
 
     def play(self, work: Round) -> Experience:
         self.module.set_state(work.weights)
-        return self._play([(_TRAINING, number) for number in work.numbers], work.exploration)
+        days, plays = np.divmod(work.numbers, own_settings(self.config)["plays"])
+        played = self._play([(_TRAINING, day) for day in days.tolist()], work.exploration, plays)
+        return played._replace(episodes=played.episodes | {"day": days})
 
     def sample(
         self,
@@ -106,11 +111,15 @@ class BatchRunner(EnvRunner, Checkpointable):
     def get_metrics(self) -> dict[str, Any]:
         return self.metrics.reduce()
 
-    def _play(self, names: list[Any], exploration: dict[str, float] | None) -> Experience:
-        """An episode for each name. With no `exploration`, each takes its best-scoring slot."""
+    def _play(
+        self, names: list[Any], exploration: dict[str, float] | None, plays: Array | int = 0
+    ) -> Experience:
+        """An episode for each name, which decides its day. `plays` of one day differ in their
+        choices. With no `exploration`, each takes its best-scoring slot."""
         seeds = [np.random.SeedSequence(self._entropy, spawn_key=name) for name in names]
         streams, simulator = [*map(np.random.default_rng, seeds)], self.batch.simulator
         keys = np.array([stream.bit_generator.random_raw() for stream in streams], np.uint64)
+        keys ^= np.asarray(plays, np.uint64) * _NEXT_PLAY
         masked_before = simulator.masked_actions
         observation = self.batch.reset(streams)
         actions, played = np.zeros(len(names), np.int64), list[tuple[Array, ...]]()
@@ -119,22 +128,24 @@ class BatchRunner(EnvRunner, Checkpointable):
                 seen, mask = observation[OBSERVATIONS][running], observation[MASK][running]
                 chosen = self._choose(seen, mask, keys[running], len(played), exploration)
                 actions[running] = chosen
+                clock = simulator.clock[running]
                 rewards = simulator.step(actions)
-                played.append((running, seen, mask, chosen, rewards[running]))
+                played.append((running, seen, mask, chosen, rewards[running], clock))
         if simulator.masked_actions > masked_before:
             raise RuntimeError("the module chose a masked action")
         if not played:
             raise RuntimeError("no bus can reach any trip, so there is nothing to decide")
         copy, *columns = map(np.concatenate, zip(*played, strict=True))
         order = np.argsort(copy, kind="stable")
-        seen, masks, taken, rewards = (column[order] for column in columns)
+        seen, masks, taken, rewards, clock = (column[order] for column in columns)
         last = np.diff(copy[order], append=-1) != 0
         episodes = {
             "reward": np.bincount(copy[order], rewards, len(names)),
             "length": np.bincount(copy, minlength=len(names)),
             "instance": simulator.instances,
+            "bus_cost": simulator.days.info["bus"][simulator.state.episodes["day"]],
         }
-        steps = Steps(seen, masks, taken, rewards.astype(np.float32), last)
+        steps = Steps(seen, masks, taken, rewards.astype(np.float32), last, clock)
         return Experience(steps, episodes | simulator.totals())
 
     def _choose(

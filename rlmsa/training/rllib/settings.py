@@ -1,7 +1,7 @@
 """An algorithm's settings and resources, checked. `conf/` says what each one means."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeVar
 
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
@@ -9,6 +9,15 @@ from rlmsa.problem.errors import InputError, require_number, require_whole, unkn
 S = TypeVar("S")
 
 ALGORITHMS = ("ppo", "dqn", "d3qn", "reinforce")
+_SHARES = (
+    "lr_decay",
+    "discount",
+    "gae_lambda",
+    "initial_epsilon",
+    "final_epsilon",
+    "exploration_share",
+    "gap_increase",
+)
 
 
 @dataclass(frozen=True)
@@ -40,12 +49,17 @@ class Hyper:
     final_epsilon: float = 0.02
     updates_per_round: int = 1
     overlap: bool = False
+    plays: int = 1
+    reward_in_buses: bool = False
+    initial_epsilon: float = 1.0
+    temperature: float = 0.0
+    gap_increase: float = 0.0
 
     def __post_init__(self) -> None:
         if self.name not in ALGORITHMS:
             raise unknown("algorithm", self.name, ALGORITHMS)
         check_kinds("algorithm", self, least_whole=1)
-        for name in ("lr_decay", "discount", "gae_lambda", "final_epsilon", "exploration_share"):
+        for name in _SHARES:
             require_number(f"algorithm.{name}", getattr(self, name), 0, 1)
         for name in ("lr", "adam_epsilon", "reward_scale", "exploration_share", "clip"):
             require_number(f"algorithm.{name}", getattr(self, name), 1e-12)
@@ -70,6 +84,13 @@ class Resources:
                 "resources.gpus_per_learner must be 0 or 1, or a fraction for a single learner: "
                 "RLlib gives each learner at most one GPU. For more GPUs, add learners."
             )
+
+
+def own_settings(config: Any) -> dict[str, Any]:
+    """Those of an RLlib configuration that RLlib has no name for. One that an earlier release
+    stored lacks some."""
+    defaults = {one.name: one.default for one in fields(Hyper) if one.default is not MISSING}
+    return defaults | config.learner_config_dict
 
 
 def busy_runners(asked: int, episodes_per_round: int, episodes: int) -> int:

@@ -25,6 +25,7 @@ _MULTIRUN = ("-m", "--multirun")
 _PATHS = (
     "timetable",
     "validation",
+    "test",
     "out",
     "resume",
     "init",
@@ -33,7 +34,7 @@ _PATHS = (
     "online.history",
     "online.breakdowns",
 )
-_OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "validation")
+_OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "task", "validation", "test")
 
 
 class Request(NamedTuple):
@@ -93,7 +94,7 @@ def _tidy(argument: str, multirun: bool) -> str:
     if not value:
         raise InputError(f"{key}= needs a value.")
     group, listed = (
-        key in ("timetable", "validation"),
+        key in ("timetable", "validation", "test"),
         value.startswith("[") and value.endswith("]"),
     )
     several = listed or (multirun and key != "out" and not Path(value).exists())
@@ -146,6 +147,7 @@ def _variants(overrides: Sequence[str]) -> dict[str, Config]:
             raise InputError(f"this ablation sets {key} itself. Leave out {key}= or the ablation.")
         config = _compose([*own, *overrides])
         config.setdefault("validation", None)
+        config.setdefault("test", None)
         if isinstance(config.get("search"), dict):
             _narrow_search(config, list(own), overrides)
         variants[str(name)] = {
@@ -170,7 +172,7 @@ def _explain(error: Exception, overrides: Sequence[str]) -> InputError:
             groups = [
                 one
                 for one in overrides
-                if one.partition("=")[0] in ("algorithm", "agent", "search")
+                if one.partition("=")[0] in ("algorithm", "agent", "search", "task")
             ]
             keys = _keys(_compose(groups))
         if match[1] in keys:

@@ -52,3 +52,32 @@ def digest(content: Policy | History | Mapping[str, float] | Sequence[Any]) -> s
         return hashlib.sha256(content.extra_seconds.tobytes()).hexdigest()
     rows = sorted(content.items()) if isinstance(content, Mapping) else content
     return hashlib.sha256(repr(rows).encode()).hexdigest()
+
+
+def fingerprint(timetables: Sequence[Timetable]) -> str:
+    """Changes when a timetable does."""
+    hashed = hashlib.sha256()
+    for t in timetables:
+        for column in (
+            t.origin,
+            t.destination,
+            t.departure,
+            t.arrival,
+            t.ready,
+            t.deadhead_seconds,
+        ):
+            hashed.update(column.astype(np.int64).tobytes())
+        rest = repr((t.costs, None if t.fleet is None else t.fleet.tolist()))
+        # What a timetable does not use is left out, so that stored runs keep their prints.
+        rest = rest.replace(", layover_minute=0.0)", ")").replace(", line_change=0.0)", ")")
+        hashed.update(rest.encode())
+        if t.by_subfleet:
+            hashed.update(repr((t.depots, t.vehicles, t.max_layover_seconds)).encode())
+            hashed.update(t.subfleets.allowed.tobytes())
+        if t.electric:
+            hashed.update(repr(t.chargers).encode() + t.km.tobytes() + t.deadhead_km.tobytes())
+        if t.next_trips:
+            hashed.update(t.following.astype(np.int64).tobytes())
+        if t.costs.line_change:
+            hashed.update(t.line_numbers.astype(np.int64).tobytes())
+    return hashed.hexdigest()

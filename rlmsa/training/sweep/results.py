@@ -9,11 +9,14 @@ from typing import NamedTuple
 from rlmsa.formats.atomic import replacing
 from rlmsa.formats.tables.table import write_table
 from rlmsa.report.terminal import print_table
-from rlmsa.training.sweep.task import Outcome
+from rlmsa.training.sweep.task import Outcome, Task
 
 
 class Result(NamedTuple):
-    """A row of `results.csv`. With several evaluation days, the figures are their means."""
+    """A row of `results.csv`. With several evaluation days, the figures are their means.
+
+    `costs` has each day's, and is no column.
+    """
 
     variant: str
     seed: int | None
@@ -25,6 +28,7 @@ class Result(NamedTuple):
     seconds: float
     late_minutes: float = 0
     reward: float | None = None
+    costs: Sequence[float] = ()
 
 
 def result_of(variant: str, seed: int | None, outcome: Outcome, seconds: float) -> Result:
@@ -37,11 +41,17 @@ def result_of(variant: str, seed: int | None, outcome: Outcome, seconds: float) 
     means["gap_percent"] = mean(outcome.gaps)
     if outcome.rewards:
         means["reward"] = mean(outcome.rewards)
-    return Result(variant, seed, seconds=round(seconds, 2), **means)
+    costs = [round(figures.cost, 4) for figures in outcome.figures]
+    return Result(variant, seed, seconds=round(seconds, 2), costs=costs, **means)
+
+
+def days_name(task: Task) -> str:
+    count = len(task.optima)
+    return repr(task.optima[0].timetable) if count == 1 else f"{count} timetables"
 
 
 def write_results(path: Path, results: Sequence[Result], online: bool) -> None:
-    columns = [name for name in Result._fields if online or name != "late_minutes"]
+    columns = [name for name in Result._fields[:-1] if online or name != "late_minutes"]
     with replacing(path) as draft:
         write_table(draft, columns, ([getattr(row, name) for name in columns] for row in results))
 

@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from rlmsa.agents.assembly import Windowed
 from rlmsa.agents.policy import Policy
 from rlmsa.problem.errors import InputError, counted
 from rlmsa.report.terminal import Bars
@@ -16,7 +15,7 @@ from rlmsa.training.sweep.run_folder import FORMAT_VERSION, RUN_FILE, Trial, rea
 from rlmsa.training.sweep.settings import read_settings
 from rlmsa.training.sweep.storage import Storage, open_storage
 from rlmsa.training.sweep.sweeper import Sweeper
-from rlmsa.training.sweep.task import Task, task_loader
+from rlmsa.training.sweep.task import task_loader
 from rlmsa.training.sweep.tuning import bundles
 
 Jobs = dict[str, dict[str, Config]]
@@ -108,18 +107,12 @@ def _plan(jobs: Jobs, root: Path) -> tuple[list[Trial], list[Trial]]:
         for variant, config in variants.items():
             task = load(read_settings(config))
             trials += [Trial(job, variant, seed, task, root) for seed in task.settings.seeds]
-            if _needs_offline_policy(task) and all(trial.job != job for trial in first):
+            if task.lacks_offline_policy and all(trial.job != job for trial in first):
                 offline = load(read_settings(_offline_config(config)))
                 first.append(Trial(job, _OFFLINE, offline.settings.seeds[0], offline, root))
     if {trial.label for trial in first} & {trial.label for trial in trials}:
         raise InputError(f"an online variant cannot be named {_OFFLINE}.")
     return first, trials
-
-
-def _needs_offline_policy(task: Task) -> bool:
-    settings = task.settings
-    waits = settings.phase == "online" and settings.online["offline_policy"] is None
-    return waits and isinstance(task.simulator().screening, Windowed)
 
 
 def _offline_config(online: Config) -> Config:
@@ -144,7 +137,7 @@ def _with_offline_policies(trials: list[Trial], first: list[Trial]) -> list[Tria
     ready = []
     for trial in trials:
         source = next((one for one in first if one.job == trial.job), None)
-        if source is None or not _needs_offline_policy(trial.task):
+        if source is None or not trial.task.lacks_offline_policy:
             ready.append(trial)
         elif source.result() is not None:
             task = trial.task.with_offline_policy(Policy.load(source.folder))

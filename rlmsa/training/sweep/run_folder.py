@@ -88,7 +88,7 @@ class Trial(NamedTuple):
         result = self.result()
         if result is None or result.reward is not None:
             return result
-        outcome = self.task.evaluate(Policy.load(self.folder))
+        outcome = self.task.tested.evaluate(Policy.load(self.folder))
         return result._replace(reward=result_of(self.variant, self.seed, outcome, 0).reward)
 
     def begin(self) -> tuple[int, bytes | None]:
@@ -130,9 +130,10 @@ class Trial(NamedTuple):
         return self.folder / _ERROR
 
     def _write_days(self, outcome: Outcome) -> None:
-        """Each timetable's first day; a generated validation set's are left at the first."""
-        days = len(outcome.schedules) // len(self.task.optima)
-        count = 1 if self.task.settings.validation else len(self.task.optima)
+        """Each timetable's first day; those of a validation or test set are left at the first."""
+        settings, timetables = self.task.settings, len(self.task.tested.optima)
+        days = len(outcome.schedules) // timetables
+        count = 1 if settings.validation or settings.test else timetables
         for number in range(count):
             schedule, driven = outcome.schedules[number * days], outcome.driven[number * days]
             suffix = f"-{number + 1}" if number else ""

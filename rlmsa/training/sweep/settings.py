@@ -53,6 +53,7 @@ class Settings:
     online: dict[str, Any]
     search: Search | None = None
     optimum_seconds: float = TIME_LIMIT
+    test: dict[str, Any] | None = None
 
     @property
     def busy_resources(self) -> Resources:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import partial
 
 from rlmsa.formats.atomic import replacing
 from rlmsa.report.curves import Curves, draw_curves
@@ -11,20 +11,23 @@ from rlmsa.report.terminal import Bars, plain
 from rlmsa.training.sweep import dashboard
 from rlmsa.training.sweep.comparison import compare, print_comparison, write_comparison
 from rlmsa.training.sweep.events import read_curves
-from rlmsa.training.sweep.results import Result, print_results, write_results
+from rlmsa.training.sweep.measures import Measures
+from rlmsa.training.sweep.results import Result, days_name, print_results, write_results
 from rlmsa.training.sweep.run_folder import Trial
+from rlmsa.training.sweep.savings import print_savings, savings, write_savings
 from rlmsa.training.sweep.storage import Storage
 from rlmsa.training.sweep.task import Task
 from rlmsa.training.sweep.trial import Report
 from rlmsa.training.sweep.tuning import run_trials
-from rlmsa.training.sweep.yardsticks import yardsticks
 
 
 class Sweeper:
     def __init__(self, storage: Storage, trials: list[Trial]) -> None:
         self._storage, self._trials = storage, trials
         self._jobs = list(dict.fromkeys(trial.job for trial in trials))
+        self._playable = trials
         self._failures: list[str] = []
+        self._measured: dict[tuple[str, bool], Measures] = {}
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -44,7 +47,9 @@ class Sweeper:
                 max(one.episodes for one in settings),
                 bool(settings[0].validation),
             )
-            dashboard.write_yardsticks(root / job, self._levels(job), episodes, validated)
+            dashboard.write_yardsticks(
+                root / job, self._measures(job).levels(), episodes, validated
+            )
 
     def search(self, trials: list[Trial]) -> list[Trial]:
         """The trials, with the best settings of each variant that asks for a search."""
@@ -86,6 +91,7 @@ class Sweeper:
 
     def finish(self, playable: list[Trial]) -> int:
         """Reports each job. `playable` are the trials that have all they need to be evaluated."""
+        self._playable = playable
         self.write_dashboard()
         for job in self._jobs:
             self._report(job, [trial for trial in playable if trial.job == job])
@@ -99,40 +105,52 @@ class Sweeper:
 
     def _report(self, job: str, trials: list[Trial]) -> None:
         (first, task), *_ = self._tasks(job).items()
-        folder, online, beside = (
-            self._storage.folder / job,
-            self._online(job),
-            self._yardsticks[job],
-        )
+        folder, online = self._storage.folder / job, self._online(job)
+        beside = self._measures(job, tested=bool(task.test_optima))
         results = [result for trial in trials if (result := trial.rewarded_result())]
         write_results(folder / "results.csv", results, online)
-        write_results(folder / "yardsticks.csv", beside[first], online)
-        if comparison := compare(results, beside):
+        write_results(folder / "yardsticks.csv", beside.rows(), online)
+        if comparison := compare(results, beside.methods):
             write_comparison(folder / "comparison.csv", comparison)
+        self._draw(job, trials)
+        print_results(f"{job} {days_name(task.tested)}".strip(), results + beside.rows(), online)
+        if not beside.share_a_reward:
+            print(f"The yardsticks' rewards are {first}'s. comparison.csv has each variant's.\n")
+        if task.test_optima:
+            self._report_savings(job, results, beside)
+        elif any(row["seeds"] > 1 for row in comparison):
+            print_comparison(comparison)
+
+    def _draw(self, job: str, trials: list[Trial]) -> None:
+        task = next(iter(self._tasks(job).values()))
         runs: dict[str, list[Curves]] = {}
         for trial in trials:
             runs.setdefault(trial.variant, []).append(read_curves(trial.folder))
-        count = len(task.optima)
-        name = repr(task.optima[0].timetable) if count == 1 else f"{count} timetables"
-        levels = [] if task.settings.validation else self._levels(job)
-        with replacing(folder / "curves.png") as draft:
-            draw_curves(runs, {row.variant: row._asdict() for row in levels}, name, draft)
-        print_results(f"{job} {name}".strip(), results + beside[first], online)
-        if any(own is not beside[first] for own in beside.values()):
-            print(f"The yardsticks' rewards are {first}'s. comparison.csv has each variant's.\n")
-        if any(row["seeds"] > 1 for row in comparison):
-            print_comparison(comparison)
+        levels = {row.variant: row._asdict() for row in self._measures(job).levels()}
+        with replacing(self._storage.folder / job / "curves.png") as draft:
+            draw_curves(runs, levels, days_name(task), draft, bool(task.settings.validation))
 
-    @cached_property
-    def _yardsticks(self) -> dict[str, dict[str, list[Result]]]:
+    def _report_savings(self, job: str, results: list[Result], beside: Measures) -> None:
+        found = {}
+        for variant, task in self._tasks(job).items():
+            if own := [result for result in results if result.variant == variant]:
+                others = [beside.untrained[variant], *beside.methods[variant]]
+                found[variant] = savings(task.tested, own, others)
+        if found:
+            write_savings(self._storage.folder / job / "savings.csv", found)
+            print_savings(found)
+
+    def _measures(self, job: str, tested: bool = False) -> Measures:
+        """On the days of the curves, or on those of the test set."""
+
+        def tasks(trials: list[Trial]) -> dict[str, Task]:
+            return {t.variant: t.task.tested if tested else t.task for t in trials if t.job == job}
+
         with Bars().status("Measuring the yardsticks"):
-            return {job: yardsticks(self._tasks(job)) for job in self._jobs}
-
-    def _levels(self, job: str) -> list[Result]:
-        """The yardsticks to draw across all variants, with no reward where those differ."""
-        first, *others = self._yardsticks[job].values()
-        shared = all(own is first for own in others)
-        return first if shared else [row._replace(reward=None) for row in first]
+            if (job, tested) not in self._measured:
+                self._measured[job, tested] = Measures(tasks(self._trials))
+            self._measured[job, tested].add_untrained(tasks(self._playable))
+        return self._measured[job, tested]
 
     def _tasks(self, job: str) -> dict[str, Task]:
         return {trial.variant: trial.task for trial in self._trials if trial.job == job}

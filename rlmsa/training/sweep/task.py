@@ -1,18 +1,19 @@
 """Everything that a trial needs, loaded and checked on the driver so that no node reads a file."""
 
 import copy
-import hashlib
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
 from rlmsa.agents.agent import Agent, Choice
+from rlmsa.agents.assembly import Windowed
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
 from rlmsa.agents.rollout import play
 from rlmsa.api import solve
@@ -31,7 +32,8 @@ from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.config import rllib_config
 from rlmsa.training.rllib.registration import make_env
 from rlmsa.training.rllib.settings import Hyper, from_mapping
-from rlmsa.training.sweep.inputs import digest, read_online_files
+from rlmsa.training.sweep.inputs import digest, fingerprint, read_online_files
+from rlmsa.training.sweep.known import best_known
 from rlmsa.training.sweep.settings import Settings
 
 _EVALUATION_SEED = 20_240_311
@@ -48,7 +50,7 @@ class Outcome(NamedTuple):
 
 
 class Timetables:
-    """A set of timetables, with optima that are solved once however many variants share them."""
+    """A set of timetables, with optima that are stored, or solved once for all variants."""
 
     def __init__(self, settings: dict[str, Any], time_limit: float) -> None:
         self.all, self._time_limit, self.seconds = load_timetables(settings), time_limit, 0.0
@@ -56,7 +58,7 @@ class Timetables:
     @cached_property
     def optima(self) -> list[Schedule]:
         started = time.perf_counter()
-        optima = [solve_exact(timetable, self._time_limit) for timetable in self.all]
+        optima = [best_known(one) or solve_exact(one, self._time_limit) for one in self.all]
         self.seconds = time.perf_counter() - started
         return optima
 
@@ -64,7 +66,8 @@ class Timetables:
 @dataclass(frozen=True)
 class Task:
     """`optima` are those of the evaluation timetables, and online also their plans. One that is
-    not proved has a bound, which gaps are measured from."""
+    not proved has a bound, which gaps are measured from. `test_optima` are those of the test set,
+    if there is one."""
 
     settings: Settings
     env_config: dict[str, Any]
@@ -73,6 +76,30 @@ class Task:
     training_optima: Array | None
     init: Policy | None
     optimum_seconds: float
+    test_optima: Sequence[Schedule] = ()
+
+    @cached_property
+    def tested(self) -> "Task":
+        """The task whose evaluation days give the results: the test set's, or else its own."""
+        if not self.test_optima:
+            return self
+        optima = list(self.test_optima)
+        config = self.evaluation_config | {"timetable": [one.timetable for one in optima]}
+        if self.settings.phase == "online":
+            config["plan"] = optima
+        return replace(self, evaluation_config=config, optima=optima, test_optima=())
+
+    @property
+    def lacks_offline_policy(self) -> bool:
+        """Whether its time window needs a policy that is still to be trained."""
+        lacks = self.settings.phase == "online" and self.env_config["offline_policy"] is None
+        return lacks and isinstance(self.simulator().screening, Windowed)
+
+    def before_training(self, seed: int) -> Policy:
+        """The policy that a trial with this seed starts from."""
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            return self.init or untrained(self.settings.agent, self._evaluator)
 
     def simulator(self, config: dict[str, Any] | None = None) -> Simulator:
         return make_env(ENV_IDS[self.settings.phase], config or self.env_config).batch.simulator
@@ -109,12 +136,15 @@ class Task:
         self, schedules: list[Schedule], driven: list[Driven | None], rewards: Array
     ) -> Outcome:
         figures = [*map(certify, schedules, driven)]
-        days = len(schedules) // len(self.optima)
-        gaps = [
-            own.gap_percent(self.optima[at // days].best_possible, schedules[at].timetable.costs)
-            for at, own in enumerate(figures)
+        return Outcome(schedules, driven, figures, self.gaps(figures), rewards.tolist())
+
+    def gaps(self, figures: Sequence[Figures]) -> list[float]:
+        days = len(figures) // len(self.optima)
+        optima = [optimum for optimum in self.optima for _ in range(days)]
+        return [
+            own.gap_percent(optimum.best_possible, optimum.timetable.costs)
+            for own, optimum in zip(figures, optima, strict=True)
         ]
-        return Outcome(schedules, driven, figures, gaps, rewards.tolist())
 
     def with_offline_policy(self, policy: Policy) -> "Task":
         given = {"offline_policy": policy}
@@ -143,39 +173,19 @@ class Task:
         }
 
     def fingerprint(self) -> str:
-        """Changes when a timetable does."""
-        hashed = hashlib.sha256()
-        for t in (*self.env_config["timetable"], *self.evaluation_config["timetable"]):
-            for column in (
-                t.origin,
-                t.destination,
-                t.departure,
-                t.arrival,
-                t.ready,
-                t.deadhead_seconds,
-            ):
-                hashed.update(column.astype(np.int64).tobytes())
-            rest = repr((t.costs, None if t.fleet is None else t.fleet.tolist()))
-            # What a timetable does not use is left out, so that stored runs keep their prints.
-            rest = rest.replace(", layover_minute=0.0)", ")").replace(", line_change=0.0)", ")")
-            hashed.update(rest.encode())
-            if t.by_subfleet:
-                hashed.update(repr((t.depots, t.vehicles, t.max_layover_seconds)).encode())
-                hashed.update(t.subfleets.allowed.tobytes())
-            if t.electric:
-                hashed.update(repr(t.chargers).encode() + t.km.tobytes() + t.deadhead_km.tobytes())
-            if t.next_trips:
-                hashed.update(t.following.astype(np.int64).tobytes())
-            if t.costs.line_change:
-                hashed.update(t.line_numbers.astype(np.int64).tobytes())
-        return hashed.hexdigest()
+        tested = [optimum.timetable for optimum in self.test_optima]
+        return fingerprint(
+            [*self.env_config["timetable"], *self.evaluation_config["timetable"], *tested]
+        )
 
     @cached_property
     def _evaluator(self) -> Simulator:
         return self.simulator(self.evaluation_config)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_evaluator"}
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_evaluator", "tested")
+        }
 
 
 def task_loader() -> Callable[[Settings], Task]:
@@ -190,19 +200,21 @@ def task_loader() -> Callable[[Settings], Task]:
 
     def load(settings: Settings) -> Task:
         sources = settings.timetable, settings.validation or settings.timetable
-        return _make_task(settings, *(timetables(one, settings.optimum_seconds) for one in sources))
+        training, evaluation = (timetables(one, settings.optimum_seconds) for one in sources)
+        test = timetables(settings.test, settings.optimum_seconds).optima if settings.test else []
+        return _make_task(settings, training, evaluation, test)
 
     return load
 
 
-def _make_task(settings: Settings, training: Timetables, evaluation: Timetables) -> Task:
-    every: list[Timetable] = training.all + evaluation.all
+def _make_task(
+    settings: Settings, training: Timetables, evaluation: Timetables, test: list[Schedule]
+) -> Task:
+    every: list[Timetable] = training.all + evaluation.all + [one.timetable for one in test]
     init, online = None, settings.phase == "online"
     points = max(len(timetable.points) for timetable in every)
     if settings.init is not None:
-        own = settings.agent.screening_name
-        shipped = own if own in ("fleet", "scenarios", "electric") else settings.phase
-        init = as_policy(settings.init, settings.phase, shipped)
+        init = as_policy(settings.init, settings.phase, _shipped_name(settings))
         _require_same_agent(init.agent, settings.agent)
         points = max(points, padded_points(init, every))
     options: dict[str, Any] = {"agent": settings.agent, "points": points}
@@ -224,7 +236,7 @@ def _make_task(settings: Settings, training: Timetables, evaluation: Timetables)
     known = online or training is evaluation
     costs = np.array([optimum.best_possible.cost for optimum in training.optima]) if known else None
     task = Task(
-        settings, configs[0], configs[1], evaluation.optima, costs, init, evaluation.seconds
+        settings, configs[0], configs[1], evaluation.optima, costs, init, evaluation.seconds, test
     )
     # One step finds a bad part before Ray starts, and compiles the kernels once for all trials.
     simulator = task.simulator()
@@ -236,6 +248,13 @@ def _make_task(settings: Settings, training: Timetables, evaluation: Timetables)
     simulator.totals()
     experience.draw(np.zeros((1, 1), np.float32), np.zeros(1, np.uint64), 0)
     return task
+
+
+def _shipped_name(settings: Settings) -> str:
+    own = settings.agent.screening_name
+    if own == "general":
+        return f"general_{settings.phase}"
+    return own if own in ("fleet", "scenarios", "electric") else settings.phase
 
 
 def _require_same_agent(stored: Agent, wanted: Agent) -> None:

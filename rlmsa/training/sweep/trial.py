@@ -1,6 +1,5 @@
 """One variant and seed, trained to the end. It writes no file, but reports to the driver."""
 
-import copy
 import io
 import pickle
 import time
@@ -10,10 +9,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from ray.rllib.core import DEFAULT_MODULE_ID
 
 from rlmsa.agents.policy import Policy, untrained
-from rlmsa.problem.timetable import Array
 from rlmsa.training.rllib.algorithms import BatchAlgorithm
 from rlmsa.training.sweep.dashboard import MEASURES
 from rlmsa.training.sweep.events import Scalar
@@ -23,7 +20,6 @@ from rlmsa.training.sweep.task import Outcome, Task
 _REPORT_SECONDS = 1.0
 # Above this many episodes, the curves hold the mean of each batch.
 _MOST_POINTS = 5000
-_PREFIX = "network."
 
 
 @dataclass
@@ -88,7 +84,7 @@ def run_trial(
                 state = algorithm.learner_group.get_state() if save else None
                 yield Report(done, scalars, state and pickle.dumps((state, progress)))
                 scalars, reported, saved = [], now, now if save else saved
-        _load(policy, algorithm.weights())
+        policy = replace(policy, network=algorithm.copy_of_network(policy.network))
         if settings.keep == "best" and progress.best_weights is not None:
             policy.network.load_state_dict(progress.best_weights)
         training: dict[str, Any] = {
@@ -101,7 +97,7 @@ def run_trial(
             training["subfleets"] = True
         policy = replace(policy, training=training)
         yield Report(
-            done, scalars, None, policy, task.evaluate(policy), time.perf_counter() - started
+            done, scalars, None, policy, task.tested.evaluate(policy), time.perf_counter() - started
         )
     finally:
         algorithm.stop()
@@ -114,32 +110,20 @@ def _restore(algorithm: BatchAlgorithm, task: Task, checkpoint: bytes | None) ->
         algorithm.restore_progress(progress.counts, progress.ahead)
         return progress
     if task.init is not None:
-        weights = {
-            prefix + name: tensor.numpy()
-            for name, tensor in task.init.network.state_dict().items()
-            for prefix in (_PREFIX, "target.")
-        }
-        algorithm.learner_group.set_weights({DEFAULT_MODULE_ID: weights})
+        algorithm.set_network(task.init.network)
     return _Progress()
-
-
-def _load(policy: Policy, weights: dict[str, Array]) -> None:
-    own = {name: value for name, value in weights.items() if name.startswith(_PREFIX)}
-    policy.network.load_state_dict(
-        {n.removeprefix(_PREFIX): torch.tensor(v) for n, v in own.items()}
-    )
 
 
 def _evaluate(
     task: Task, policy: Policy, algorithm: BatchAlgorithm, progress: _Progress
 ) -> list[Scalar]:
-    _load(policy, algorithm.weights())
+    policy = replace(policy, network=algorithm.copy_of_network(policy.network))
     outcome, episode = task.evaluate(policy), algorithm.counts["episodes"]
     gaps, result = outcome.gaps, result_of("", None, outcome, 0)
     mean = float(np.mean(gaps))
     if mean <= progress.best_gap:
         progress.best_gap, progress.best_episode = mean, episode
-        progress.best_weights = copy.deepcopy(policy.network.state_dict())
+        progress.best_weights = policy.network.state_dict()
     worst = [("evaluation/worst_gap_percent", episode, max(gaps))] if len(gaps) > 1 else []
     return [(f"evaluation/{name}", episode, getattr(result, name)) for name in MEASURES] + worst
 

@@ -15,6 +15,7 @@ def worked_steps():
         rows,
         rewards,
         last,
+        np.array([0, 1, 2, 0, 2]),
     )
 
 

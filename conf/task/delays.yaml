@@ -1,0 +1,21 @@
+# @package _global_
+# The optimal plans of plain days, driven through severe delays.
+defaults:
+  - override /agent: general
+  - override /timetable: mix
+  - override /validation: mix
+  - override /test: mix
+
+timetable:
+  mix: &days { count: 96, seed: 10, least_trips: 150, most_trips: 500, thinned: 0.2 }
+validation:
+  mix: { <<: *days, count: 16, seed: 11 }
+test:
+  mix: { <<: *days, count: 32, seed: 12 }
+keep: best
+evaluations: 5
+episodes: 3840
+phase: online
+online:
+  delays: severe
+  evaluation_days: 3

@@ -1,0 +1,1 @@
+"""The general agent, in which the network does the work. Private: see `docs/agents.md`."""

@@ -1,0 +1,214 @@
+"""What the agent is asked online. Each function fills the slots, or returns False.
+
+A slot's `priority` is its price: 0 for what the plain rule would do, and more for the others.
+"""
+
+from rlmsa.agents.general.balance import STEP_SECONDS, seconds_under, step_at
+from rlmsa.agents.general.scales import duration
+from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
+from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.timetable import Array
+from rlmsa.sim.online.charge_checks import bound_trip, can_charge_at, may_go, rank_by_charge
+from rlmsa.sim.online.errands import EMPTIER, emptiness, nearest_charger
+from rlmsa.sim.online.orders import has_free_plug, log_has_room
+from rlmsa.sim.online.plugs import could_charge
+from rlmsa.sim.online.rules import first_in, is_free, may_run
+from rlmsa.sim.online.state import TICK, Online
+from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT, clear, fill, make_room
+from rlmsa.sim.state import NONE
+
+# The prices of leaving the plain rule, of another bus than its own, and of a whole battery.
+_OTHERWISE = 1.0
+_OTHER_BUS = 0.3
+_BATTERY = 3.0
+# The last slots are kept for waiting and for giving up.
+_KEPT_SLOTS = 2
+# A trip may be given up once it is this late.
+_LATE_SECONDS = 5 * MINUTE
+# A bus is fetched only for a stand that would be short for this long within an hour.
+_LEAST_SHORT_SECONDS = 4 * MINUTE
+_HOUR_STEPS = 60 * MINUTE // STEP_SECONDS
+# A bus may be sent to charge once it has spent this share of its battery.
+_LOW_SHARE = 0.5
+
+
+@inlined
+def _begin(online: Online, copy: int, destination: int, bus: int) -> None:
+    decision = online.state.decisions[copy]
+    decision.planned, decision.destination, decision.bus = NONE, destination, bus
+    clear(online.state.slots[copy])
+
+
+@inlined
+def _offer(slots: Records, price: float, action: int, bus: Records, seconds: int) -> None:
+    place = make_room(slots, price)
+    if place != NONE:
+        fill(slots[place], action, bus.number, bus.point, seconds, bus.used)
+
+
+@inlined
+def _offer_no_bus(slots: Records, price: float, action: int) -> None:
+    place = make_room(slots, price)
+    if place != NONE:
+        fill(slots[place], action, NONE, NONE, 0, False)
+
+
+@inlined
+def _has_twin(online: Online, copy: int, bus: Records) -> bool:
+    """Whether a diesel that is just like this one has a slot."""
+    if online.days.info[online.state.episodes[copy].day].batteries:
+        return False
+    for slot in online.state.slots[copy]:
+        is_alike = slot.open and slot.point == bus.point and slot.used == bus.used
+        if is_alike and online.state.buses[copy, slot.bus].subfleet == bus.subfleet:
+            return True
+    return False
+
+
+@subroutine
+def ask_departure(online: Online, copy: int) -> bool:
+    """Which bus takes the trip that is due? It may also wait, or be given up."""
+    episode, slots = online.state.episodes[copy], online.state.slots[copy]
+    trip = online.days.trips[episode.day, episode.trip]
+    usual = first_in(online, copy, trip.origin, False, episode.trip)
+    if usual == NONE:
+        return False
+    buses = online.state.buses[copy, : episode.fleet]
+    _begin(online, copy, trip.destination, NONE)
+    _offer(slots, 0.0, SEND, buses[usual], 0)
+    for bus in buses:
+        is_here = bus.number != usual and bus.point == trip.origin and is_free(bus, episode.now)
+        if (
+            is_here
+            and not _has_twin(online, copy, bus)
+            and may_run(online, copy, bus, episode.trip)
+        ):
+            _offer(slots[:-_KEPT_SLOTS], _price_of(online, copy, bus, buses[usual]), SEND, bus, 0)
+    late = episode.now - trip.departure
+    if late + TICK <= online.plans.rules[episode.day].max_late and (
+        buses[usual].plugged or not buses[usual].used
+    ):
+        _offer_no_bus(slots, _OTHERWISE, WAIT)
+    if late >= _LATE_SECONDS:
+        _offer_no_bus(slots, _OTHERWISE, DROP)
+    return True
+
+
+@inlined
+def _price_of(online: Online, copy: int, bus: Records, usual: Records) -> float:
+    episode = online.state.episodes[copy]
+    if bus.used != usual.used:
+        return _OTHERWISE
+    if not online.days.info[episode.day].batteries:
+        return _OTHER_BUS
+    behind = rank_by_charge(online, copy, bus, episode.trip)
+    return _BATTERY * (behind - rank_by_charge(online, copy, usual, episode.trip)) / 1000
+
+
+@subroutine
+def ask_planned(online: Online, copy: int, number: int) -> bool:
+    """Is a deadhead of the plan run, or cancelled?"""
+    episode = online.state.episodes[copy]
+    move = online.plans.deadheads[episode.day, number]
+    is_open = not (online.state.settled[copy, number] or move.pulls_out or move.pulls_in)
+    if not (is_open and move.start <= episode.now <= move.latest):
+        return False
+    bus = first_in(online, copy, move.origin, True, move.trip)
+    if bus == NONE:
+        return False
+    _begin(online, copy, move.destination, NONE)
+    online.state.decisions[copy].planned = number
+    episode.trip = move.trip
+    seconds = online.days.deadhead[episode.day, move.origin, move.destination]
+    _offer(online.state.slots[copy], 0.0, MOVE, online.state.buses[copy, bus], seconds)
+    _offer_no_bus(online.state.slots[copy], _OTHERWISE, DROP)
+    return True
+
+
+@inlined
+def _may_fetch(online: Online, copy: int, bus: Records, number: int) -> bool:
+    episode = online.state.episodes[copy]
+    origin = online.days.trips[episode.day, number].origin
+    if not online.days.info[episode.day].batteries:
+        is_able = is_free(bus, episode.now) and not bus.moved
+    else:
+        is_able = log_has_room(online, copy) and may_go(online, copy, bus, origin)
+    return is_able and may_run(online, copy, bus, number)
+
+
+@subroutine
+def ask_fetch(online: Online, copy: int, number: int, levels: Array) -> bool:
+    """Does a bus deadhead to a trip whose stand will be short? `levels` is that stand's balance.
+
+    A bus that could leave at the next tick and still be on time is not yet offered."""
+    episode, slots = online.state.episodes[copy], online.state.slots[copy]
+    trip = online.days.trips[episode.day, number]
+    latest = trip.departure + online.plans.rules[episode.day].max_late
+    _begin(online, copy, trip.origin, NONE)
+    for bus in online.state.buses[copy, : episode.fleet]:
+        seconds = online.days.deadhead[episode.day, bus.point, trip.origin]
+        ready = max(bus.ready, episode.now) + seconds
+        if bus.running or bus.point == trip.origin or seconds < 0:
+            continue
+        if not trip.departure - TICK < ready <= latest:
+            continue
+        short = seconds_under(levels, step_at(episode.now, ready), _HOUR_STEPS, 0)
+        is_wanted = short >= _LEAST_SHORT_SECONDS and not _has_twin(online, copy, bus)
+        if is_wanted and _may_fetch(online, copy, bus, number):
+            price = (_OTHERWISE + duration(seconds)) / 2
+            _offer(slots[:-_KEPT_SLOTS], price, MOVE, bus, seconds)
+    if not slots[0].open:
+        return False
+    episode.trip = number
+    _offer_no_bus(slots, 0.0, WAIT)
+    return True
+
+
+@subroutine
+def ask_charge(online: Online, copy: int, bus: Records) -> bool:
+    """Does a bus that is low, and stands where there is no charger, drive to the nearest?"""
+    episode = online.state.episodes[copy]
+    if emptiness(online, copy, bus) < _LOW_SHARE or can_charge_at(online, copy, bus, bus.point):
+        return False
+    if bound_trip(online, copy, bus) != NONE or not log_has_room(online, copy):
+        return False
+    point = nearest_charger(online, copy, bus)
+    if point == NONE:
+        return False
+    _begin(online, copy, point, bus.number)
+    seconds = online.days.deadhead[episode.day, bus.point, point]
+    _offer_no_bus(online.state.slots[copy], 0.0, WAIT)
+    _offer(online.state.slots[copy], _OTHERWISE + duration(seconds) / 2, MOVE, bus, seconds)
+    return True
+
+
+@inlined
+def _emptiest_in_queue(online: Online, copy: int, point: int) -> int:
+    chosen, most = as_int64(NONE), 0.0
+    for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
+        is_waiting = bus.point == point and not bus.plugged and could_charge(online, copy, bus)
+        if is_waiting and emptiness(online, copy, bus) > most:
+            chosen, most = as_int64(bus.number), emptiness(online, copy, bus)
+    return chosen
+
+
+@subroutine
+def ask_plug(online: Online, copy: int, bus: Records) -> bool:
+    """Does the emptiest bus in a charger's queue take the plug of another?"""
+    if bus.plugged or has_free_plug(online, copy, bus.point) or not log_has_room(online, copy):
+        return False
+    if _emptiest_in_queue(online, copy, bus.point) != bus.number:
+        return False
+    slots, most_gained = online.state.slots[copy], 0.0
+    _begin(online, copy, bus.point, bus.number)
+    for other in online.state.buses[copy, : online.state.episodes[copy].fleet]:
+        if other.plugged and other.point == bus.point:
+            gained = emptiness(online, copy, bus) - emptiness(online, copy, other) - EMPTIER
+            _offer(slots[:-_KEPT_SLOTS], -_BATTERY * gained, UNPLUG, other, 0)
+            most_gained = max(most_gained, gained)
+    if not slots[0].open:
+        return False
+    _offer_no_bus(slots, 0.0, WAIT)
+    for slot in slots:
+        slot.priority += _BATTERY * most_gained
+    return True

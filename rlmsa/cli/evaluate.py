@@ -1,0 +1,20 @@
+"""`rlmsa evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def evaluate(
+    policy: Annotated[str, Argument(help="A trained policy's folder, or shipped.")],
+    task: Annotated[
+        str, Option(help="plain, depots, electric, delays or electric_delays.", metavar="NAME")
+    ],
+    out: Annotated[Path | None, Option(help="A new folder for the same tables as CSV.")] = None,
+) -> None:
+    """Measure a policy on a task's test set, beside the plain rule and the best known."""
+    # Torch takes seconds to import.
+    from rlmsa.training.sweep import evaluation
+
+    evaluation.evaluate(policy, task, out)

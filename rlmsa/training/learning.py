@@ -1,0 +1,207 @@
+"""`--method learn`: PPO trains on one day, as the paper does, and keeps its best schedule."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import ray
+
+from rlmsa.agents.assembly import offline_simulator
+from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
+from rlmsa.agents.rollout import one_thread, play
+from rlmsa.checker.check import certify
+from rlmsa.formats.atomic import replacing, require_free
+from rlmsa.problem.errors import require_number, require_whole
+from rlmsa.problem.schedule import Schedule
+from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.search import improve_by_exchanges
+from rlmsa.training.api import algorithm_config
+from rlmsa.training.ray_session import cluster_address, ray_session
+from rlmsa.training.rllib.algorithms import BatchAlgorithm
+from rlmsa.training.sweep.events import Scalar, add_scalars, start_events
+
+TIME_LIMIT = 150.0
+_EXCHANGES_SHARE = 0.15
+# Every episode of a round plays the same day.
+_SETTINGS = {"copies": 32, "plays": 32, "lr": 2e-3}
+_MOST_RUNNERS = 8
+
+# Gets the seconds that have gone, and the least cost so far.
+Progress = Callable[[float, float], None]
+
+
+@dataclass
+class Learned:
+    """`first` is the starting policy's own choice, and `trained` the best that training saw.
+    `schedule` is that after the exchanges."""
+
+    policy: Policy
+    first: Schedule
+    trained: Schedule
+    schedule: Schedule
+    episodes: int = 0
+    interrupted: bool = False
+    scalars: list[Scalar] = field(default_factory=list)
+
+    def write(self, folder: Path) -> None:
+        self.policy.save(folder / "policy")
+        start_events(folder)
+        add_scalars(folder, self.scalars)
+
+
+def learn(
+    timetable: Timetable,
+    *,
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    policy: Policy | str | Path | None = None,
+    out: str | Path | None = None,
+) -> Schedule:
+    """The best checked schedule that training on this day finds in so many seconds.
+
+    It starts from the general agent's shipped weights, or from `policy`, and ends with the solver's
+    exchanges. Ctrl-C returns the best so far. The new folder `out` gets the trained policy and
+    TensorBoard's events.
+    """
+    if out is not None:
+        require_free(Path(out), "Choose another name.")
+    learned = learn_day(timetable, time_limit, seed, policy)
+    if out is not None:
+        with replacing(Path(out)) as draft:
+            draft.mkdir()
+            learned.write(draft)
+    return learned.schedule
+
+
+def learn_day(
+    timetable: Timetable,
+    time_limit: float,
+    seed: int,
+    policy: Policy | str | Path | None = None,
+    progress: Progress = lambda seconds, cost: None,
+) -> Learned:
+    require_number("the time limit", time_limit, 0)
+    require_whole("the seed", seed, 0, 2**31)
+    started = time.perf_counter()
+    day = _Day(timetable, as_policy(policy, "offline", "general_offline"))
+    learned = day.learned
+
+    def seconds() -> float:
+        return time.perf_counter() - started
+
+    with _noting_interrupts() as interrupt, one_thread():
+
+        def is_stopped() -> bool:
+            progress(seconds(), learned.schedule.cost)
+            return interrupt.is_set()
+
+        if learned.first.buses:
+            with ray_session():
+                day.train(seed, started + (1 - _EXCHANGES_SHARE) * time_limit, is_stopped)
+        if learned.first.buses and not is_stopped():
+            left = time_limit - seconds()
+            learned.schedule = improve_by_exchanges(learned.trained, seed, left, is_stopped)
+        learned.interrupted = interrupt.is_set()
+    certify(learned.schedule)
+    return learned
+
+
+class _Day:
+    def __init__(self, timetable: Timetable, start: Policy) -> None:
+        self._timetable = timetable
+        self._points = padded_points(start, [timetable])
+        self._simulator = offline_simulator(
+            [timetable], start.agent, points=self._points, rewards=False
+        )
+        require_fit(start, self._simulator)
+        self._simulator.reset([0], np.random.default_rng(0))
+        play(start, self._simulator)
+        first = self._simulator.schedule(0)
+        self.learned = Learned(start, first, first, first)
+
+    def train(self, seed: int, deadline: float, is_stopped: Callable[[], bool]) -> None:
+        start = self.learned.policy
+        options = {"points": self._points}
+        config = algorithm_config(
+            "ppo",
+            self._timetable,
+            start.agent,
+            seed=seed,
+            episodes=2**31,
+            env_config=options,
+            **_SETTINGS,
+        )  # type: ignore[arg-type]
+        algorithm: BatchAlgorithm = config.env_runners(num_env_runners=_runners()).build_algo()
+        try:
+            algorithm.set_network(start.network)
+            began = time.perf_counter()
+            algorithm.pace = lambda: (time.perf_counter() - began) / max(deadline - began, 1)
+            while (
+                time.perf_counter() + sum(algorithm.seconds.values()) < deadline
+                and not is_stopped()
+            ):
+                algorithm.train()
+                self._note_round(algorithm)
+            training = {
+                "algorithm": "ppo",
+                "seed": seed,
+                "episodes": self.learned.episodes,
+                "subfleets": True,
+            }
+            network = algorithm.copy_of_network(start.network)
+            self.learned.policy = replace(start, network=network, training=training)
+        finally:
+            algorithm.stop()
+
+    def _note_round(self, algorithm: BatchAlgorithm) -> None:
+        learned, episodes, costs = self.learned, algorithm.episodes, self._timetable.costs
+        best = np.lexsort(
+            (episodes["cost"], episodes["buses"] * costs.buses_first, episodes["uncovered"])
+        )[0]
+        rank = (
+            episodes["uncovered"][best],
+            episodes["buses"][best] * costs.buses_first,
+            episodes["cost"][best],
+        )
+        if rank < learned.trained.figures.rank(costs):
+            self._simulator.reset([0], np.random.default_rng(0))
+            for action in np.split(algorithm.actions, episodes["length"].cumsum())[best]:
+                self._simulator.step(action[None])
+            learned.schedule = learned.trained = self._simulator.schedule(0)
+        learned.episodes = done = algorithm.counts["episodes"]
+        for name in ("reward", "cost", "buses", "deadhead_minutes"):
+            learned.scalars.append((f"episode/{name}", done, float(episodes[name].mean())))
+        learned.scalars.append(("best/cost", done, learned.trained.cost))
+        learned.scalars += [(f"loss/{name}", done, one) for name, one in algorithm.losses.items()]
+
+
+def _runners() -> int:
+    """On this machine alone, a runner takes longer to start and to feed than it saves."""
+    if cluster_address(None) is None:
+        return 0
+    return int(np.clip(ray.available_resources().get("CPU", 0) - 1, 0, _MOST_RUNNERS))
+
+
+@contextmanager
+def _noting_interrupts() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event, so that the step under way can end. A second one raises."""
+    interrupt = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield interrupt
+        return
+
+    def note(*_: object) -> None:
+        if interrupt.is_set():
+            raise KeyboardInterrupt
+        interrupt.set()
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupt
+    finally:
+        signal.signal(signal.SIGINT, before)
