@@ -13,9 +13,17 @@ validation:
 test:
   mix: { <<: *days, count: 32, seed: 12 }
 keep: best
-evaluations: 5
-episodes: 3840
+evaluations: 4
+episodes: 3072
 phase: online
 online:
   delays: severe
   evaluation_days: 3
+algorithm:
+  copies: 128
+  discount: 0.97
+  minibatch: 512
+  n_step: 16
+  steps_per_update: 256
+  lr: 3.0e-3
+  entropy: 0.08

@@ -13,5 +13,5 @@ validation:
 test:
   mix: { <<: *days, count: 24, seed: 12 }
 keep: best
-evaluations: 5
-episodes: 3840
+evaluations: 4
+episodes: 2048

@@ -13,9 +13,19 @@ validation:
 test:
   mix: { <<: *days, count: 24, seed: 12 }
 keep: best
-evaluations: 5
-episodes: 1280
+evaluations: 4
+episodes: 896
 phase: online
 online:
   consumption: varied
   evaluation_days: 2
+algorithm:
+  copies: 32
+  plays: 4
+  lr: 3.0e-3
+  discount: 0.98
+  reward_scale: 2.0
+  epochs: 2
+  minibatch: 512
+  n_step: 24
+  steps_per_update: 192

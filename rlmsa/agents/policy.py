@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -114,6 +114,13 @@ def untrained(agent: Agent, simulator: Simulator) -> Policy:
         (min(sizes), simulator.points) if simulator.features.tied_to_size else None,
         build_network(agent.network, simulator.layout),
     )
+
+
+def untrained_like(policy: Policy, seed: int = 0) -> Policy:
+    """The same agent with new weights, to show what training has added."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        return replace(policy, network=build_network(policy.agent.network, policy.layout))
 
 
 def padded_points(policy: Policy, timetables: Sequence[Timetable]) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -83,9 +83,34 @@ def roll_out(
     deadlines = sharing_time([part.timetable for part in parts], deadline)
     for part, until in zip(parts, deadlines, strict=True):
         table = part.timetable
-        shipped = "electric" if table.electric else "fleet" if table.by_subfleet else "offline"
-        found.append(_sample(table, as_policy(policy, "offline", shipped), samples, seed, until))
+        shipped = (as_policy(None, "offline", name) for name in _shipped_for(table))
+        found.append(_best_of(table, [policy] if policy else [*shipped], samples, seed, until))
     return Rollouts(*(joined(timetable, parts, each) for each in zip(*found, strict=True)))
+
+
+def _shipped_for(timetable: Timetable) -> tuple[str, ...]:
+    """The electric agent's prices know nothing of plugs. Where those are few, either it or the
+    general agent may do better, so both are tried."""
+    if not timetable.electric:
+        return ("fleet",) if timetable.by_subfleet else ("offline",)
+    has_few_plugs = any(one.plugs for one in timetable.chargers)
+    return ("electric", "general_offline") if has_few_plugs else ("electric",)
+
+
+def _best_of(
+    timetable: Timetable, policies: Sequence[Policy], samples: int, seed: int, deadline: float
+) -> Rollouts:
+    """Each has all the samples, and its share of the time."""
+    deadlines = sharing_time([timetable] * len(policies), deadline)
+    found = [
+        _sample(timetable, policy, samples, seed, until)
+        for policy, until in zip(policies, deadlines, strict=True)
+    ]
+    best, single = (
+        min(own, key=lambda one: one.figures.rank(timetable.costs))
+        for own in zip(*found, strict=True)
+    )
+    return Rollouts(best, single)
 
 
 def _sample(

@@ -1,7 +1,6 @@
 """`rlmsa simulate`."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,7 +48,8 @@ def simulate(
         str | None,
         Option(
             metavar="plan|fifo|reoptimize|rl-msa|policy|all",
-            help="One, all, or several with commas between; policy by default.",
+            help="One, all, or several with commas between. By default policy, or with "
+            "batteries reoptimize.",
         ),
     ] = None,
     days: Annotated[
@@ -93,10 +93,10 @@ def simulate(
     from rlmsa.sim.online.conditions import read_hazards
 
     timetable, bars = source.timetable, Bars()
+    has_weights = policy is not None or offline_policy is not None
+    usual = "policy" if has_weights else dispatchers.default_dispatcher(timetable)
     names = (
-        list(dispatchers.DISPATCHERS)
-        if dispatcher == "all"
-        else (dispatcher or "policy").split(",")
+        list(dispatchers.DISPATCHERS) if dispatcher == "all" else (dispatcher or usual).split(",")
     )
     for name in names:
         dispatchers.require_known(name)
@@ -141,24 +141,14 @@ def simulate(
     told = "none; --delays or --history gives some" if delays == "none" else told
     notes = [f"Delays: {told}.", *notes, *(records.notes if records else ())]
     notes += _hazard_notes(breakdowns, consumption, hazards.outages)
-    workers = {
-        name: dispatchers.stand_in(name, timetable, "policy" in weights.get(name, {}))
-        for name in names
-    }
     makers = {
-        worker: partial(dispatchers.dispatcher, worker, window=window, **weights.get(worker, {}))
-        for worker in workers.values()
+        name: partial(dispatchers.dispatcher, name, window=window, **weights.get(name, {}))
+        for name in names
     }
     with bars:
         for name in makers:
             bars.update(name, 0, count)
         simulation = simulate_days(operation, makers, cases, hazards, seed, on_day=bars.update)
-    simulation = replace(simulation, days={name: simulation.days[workers[name]] for name in names})
-    notes += [
-        f"With batteries, {name} is {worker}: no shipped network does better there."
-        for name, worker in workers.items()
-        if name != worker
-    ]
     output.deliver(timetable, SimulationReport(simulation, notes, optimum, source.feed), folder)
 
 

@@ -21,9 +21,9 @@ def require_known(name: str) -> None:
         raise unknown("dispatcher", name, DISPATCHERS)
 
 
-def stand_in(name: str, timetable: Timetable, has_weights: bool) -> str:
-    """The dispatcher that does the work. No shipped policy beats `reoptimize` with batteries."""
-    return "reoptimize" if name == "policy" and timetable.electric and not has_weights else name
+def default_dispatcher(timetable: Timetable) -> str:
+    """The one that measures best; see docs/benchmarks.md."""
+    return "reoptimize" if timetable.electric else "policy"
 
 
 def dispatcher(
@@ -39,8 +39,6 @@ def dispatcher(
     `offline_policy` and `window`, in minutes, are for the paper's time window.
     """
     require_known(name)
-    if (worker := stand_in(name, operation.timetable, policy is not None)) != name:
-        return dispatcher(worker, operation)
     # Each is imported when asked for, since only the learned ones need torch.
     if name in LEARNED:
         from rlmsa.dispatch.learned import PolicyDispatcher, RlMsaDispatcher

@@ -18,7 +18,7 @@ Weights = Policy | str | Path | None
 
 
 def is_the_papers(policy: Policy) -> bool:
-    return policy.agent.screening_name not in ("lookahead", "scenarios")
+    return policy.agent.screening_name not in ("lookahead", "scenarios", "general")
 
 
 class PolicyDispatcher:
@@ -29,7 +29,8 @@ class PolicyDispatcher:
         offline_policy: Weights = None,
         window_minutes: float = WINDOW_MINUTES,
     ) -> None:
-        self._policy = as_policy(policy, "online", shipped="scenarios")
+        shipped = "general_online" if operation.timetable.electric else "scenarios"
+        self._policy = as_policy(policy, "online", shipped)
         if offline_policy is not None:
             offline_policy = as_policy(offline_policy, "offline", "offline")
         self._simulator = online_simulator(

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rlmsa.agents.policy import as_policy, untrained_like
 from rlmsa.api import solve
 from rlmsa.checker.operation import Operation
-from rlmsa.dispatch.dispatchers import DISPATCHERS, dispatcher, stand_in
+from rlmsa.dispatch.dispatchers import DISPATCHERS, dispatcher
 from rlmsa.dispatch.simulation import drawn_days, simulate_days
 from rlmsa.experiments.measuring import on_all_cores
 from rlmsa.experiments.real_data import ELECTRIC_DAYS, read_electric
@@ -16,7 +17,7 @@ from rlmsa.formats.delays import delay_model
 from rlmsa.problem.delays import SEVERITIES
 from rlmsa.problem.schedule import Schedule
 from rlmsa.report.planning import number
-from rlmsa.report.simulation import decision_ms, measure, with_interval
+from rlmsa.report.simulation import decision_ms, measure, paired, with_interval
 from rlmsa.report.terminal import markdown_table
 
 _SECONDS = 150
@@ -31,6 +32,7 @@ _DAY_HEADER = (
     "dispatcher",
     "cost",
     "over the cheapest plan",
+    "less reoptimize",
     "trips lost",
     "%",
     "to charge",
@@ -70,11 +72,16 @@ def _rows(
     name: str, severity: str, kind: str, plan: Schedule, cheapest: float, days: int
 ) -> list[tuple[str, ...]]:
     operation, trips = Operation(plan), len(plan.timetable)
-    workers = dict.fromkeys(stand_in(one, plan.timetable, False) for one in DISPATCHERS)
-    makers = {one: partial(dispatcher, one) for one in (["plan"] if kind == _ROBUST else workers)}
+    makers = {
+        one: partial(dispatcher, one) for one in (["plan"] if kind == _ROBUST else DISPATCHERS)
+    }
+    if kind != _ROBUST:
+        new = untrained_like(as_policy(None, "online", "general_online"))
+        makers["policy, untrained"] = partial(dispatcher, "policy", policy=new)
     cases = drawn_days(operation, delay_model(severity), days, _SEED)
     simulation = simulate_days(operation, makers, cases)
     rows: list[tuple[str, ...]] = []
+    best = simulation.days.get("reoptimize")
     for worker, own in simulation.days.items():
         cost, lost = measure(own, "cost"), measure(own, "uncovered")
         to_charge = np.mean([len(day.driven.lost_to_charge) for day in own])
@@ -85,6 +92,7 @@ def _rows(
                 worker,
                 with_interval(cost),
                 f"{np.mean(cost) / cheapest:.2f}×",
+                "" if best is None or own is best else with_interval(paired(own, best)),
                 with_interval(lost),
                 f"{100 * np.mean(lost) / trips:.2f}",
                 f"{to_charge:.1f}",

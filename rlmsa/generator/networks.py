@@ -1,6 +1,6 @@
 """Seeded, believable bus networks, and the paper's thinning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -105,13 +105,13 @@ def generate_mix(
     most_trips: int = 8000,
     thinned: float = 0.5,
     most_depots: int = 0,
-    electric: bool | str = False,
+    electric: bool | str | Sequence[str | None] = False,
 ) -> list[Timetable]:
     """Networks of 2 to 150 control points, of which the share `thinned` have departures deleted.
 
     With `most_depots`, each has from two to that many, and some have vehicle types. If
     `electric`, every other one is a city with batteries, and the rest are scattered. It may also
-    name one kind for all.
+    name a kind, or list kinds to take in turn. One with terminals may have a single depot.
     """
     require_whole("the most depots", most_depots, 0, 50)
     require_whole("the number of networks", count, 1)
@@ -119,15 +119,17 @@ def generate_mix(
     require_whole("the least trips", least_trips, 4)
     require_whole("the most trips", most_trips, least_trips)
     require_number("the share that is thinned", thinned, 0, 1)
-    mix = []
+    mix, kinds = [], _kinds_in_turn(electric)
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         # Small networks teach as much for each decision as large ones, at a lower price.
         trips = round(least_trips * (most_trips / least_trips) ** rng.beta(1.3, 2.2))
         points = int(np.clip(trips / np.exp(rng.uniform(np.log(10), np.log(130))), 2, 150))
         own_seed, depots, types = int(rng.integers(2**40)), 0, 0
+        kind = kinds[number % len(kinds)]
         if most_depots:
-            depots = int(rng.integers(min(2, most_depots), most_depots + 1))
+            least_depots = 1 if kind == "terminals" else min(2, most_depots)
+            depots = int(rng.integers(least_depots, most_depots + 1))
             types = int(rng.choice([0, 2, 3], p=[0.65, 0.25, 0.1]))
         network = generate(
             own_seed,
@@ -136,12 +138,20 @@ def generate_mix(
             varied=True,
             depots=depots,
             vehicle_types=types,
-            electric=KINDS[number % 2] if electric is True else electric or None,
+            electric=kind,
         )
         if rng.random() < thinned and network.fleet is None:
             network = thin(network, float(rng.uniform(0.03, 0.5)), number)
         mix.append(replace(network, name=f"mix-{seed}-{number}"))
     return mix
+
+
+def _kinds_in_turn(electric: bool | str | Sequence[str | None]) -> Sequence[str | None]:
+    if not electric:
+        return [None]
+    if isinstance(electric, str):
+        return [electric]
+    return electric if isinstance(electric, Sequence) else ["city", "scattered"]
 
 
 def thin(timetable: Timetable, share: float, seed: int = 0) -> Timetable:

@@ -1,5 +1,6 @@
 """`--method learn`: PPO trains on one day, as the paper does, and keeps its best schedule."""
 
+import logging
 import signal
 import threading
 import time
@@ -125,6 +126,8 @@ class _Day:
         self.learned = Learned(start, first, first, first)
 
     def train(self, seed: int, deadline: float, is_stopped: Callable[[], bool]) -> None:
+        # RLlib warns of its new API before it has read its own `log_level`.
+        logging.getLogger("ray.rllib").setLevel(logging.ERROR)
         start = self.learned.policy
         options = {"points": self._points}
         config = algorithm_config(

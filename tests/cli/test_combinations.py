@@ -88,7 +88,9 @@ def test_the_commands_take_it_all_at_once(cli, tmp_path, features):
     ran = cli("simulate", *plan, *history, *hazards, "--dispatcher", "all", "--out", "days")
     assert ran.code == 0, ran.err
     assert set(pl.read_csv("days/days.csv")["dispatcher"]) == set(DISPATCHERS)
-    assert ("policy is reoptimize" in ran.out) == ("batteries" in features)
+    assert cli("simulate", *plan, "--out", "usual").code == 0
+    usual = "reoptimize" if "batteries" in features else "policy"
+    assert set(pl.read_csv("usual/days.csv")["dispatcher"]) == {usual}
 
 
 def test_a_driven_electric_day_is_checked_again_from_its_files(cli):
@@ -128,3 +130,18 @@ def test_what_cannot_be_combined_is_refused_before_any_solving(
     monkeypatch.setattr("rlmsa.solvers.exact.search", lambda *_: pytest.fail("it began to solve"))
     ran = cli("simulate", "city", *arguments.split())
     assert ran.code == 2 and message in ran.err and not Path("outputs").exists()
+
+
+def test_one_sweep_fine_tunes_the_dispatcher_of_an_electric_day(cli, tmp_path, ray_cluster):
+    rlmsa.write(table := small_day(set(FEATURES)), "city")
+    history = write_history(table, tmp_path / "history.csv")
+    settings = "timetable=city", f"online.history={history}", "episodes=32", "keep=last"
+    ran = cli(
+        "sweep",
+        "+recipe=fine_tune_electric",
+        *settings,
+        "online.charger_out=['A,07:00-07:20']",
+        "out=run",
+    )
+    assert ran.code == 0 and "untrained" in ran.out, ran.err
+    assert cli("simulate", "city", "--history", history, "--policy", "run/ppo/seed-0").code == 0

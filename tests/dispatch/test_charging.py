@@ -177,3 +177,23 @@ def test_reoptimize_beats_the_plain_rules_on_a_real_day(real_data):
     plan = rlmsa.solve(table, "greedy")
     cost = {name: rlmsa.simulate(plan, "severe", name).schedule.cost for name in WORKERS[:3]}
     assert cost["reoptimize"] < 0.9 * min(cost["plan"], cost["fifo"])
+
+
+def test_under_fifo_a_bus_that_had_to_charge_at_its_depot_comes_back():
+    starts = [at("06:00") + 3600 * turn for turn in range(8)]
+    table = rlmsa.Timetable.build(
+        [
+            rlmsa.Trip(f"t{turn}", "1", "A", "A", start, start + 1800)
+            for turn, start in enumerate(starts)
+        ],
+        {("A", "D"): 300, ("D", "A"): 300},
+        depots=[rlmsa.Depot("D")],
+        vehicles=[rlmsa.VehicleType("bus", battery_kwh=100, kwh_per_km=1)],
+        km={f"t{turn}": 12 for turn in range(8)},
+        deadhead_km={("A", "D"): 1, ("D", "A"): 1},
+        chargers=[rlmsa.Charger("D", 100)],
+    )
+    plan = rlmsa.solve(table)
+    assert (plan.buses, plan.deadhead_minutes) == (1, 10)
+    # At twice the consumption a battery lasts for three or four trips, and each charge loses one.
+    assert 1 <= rlmsa.simulate(plan, "none", "fifo", consumption=2).schedule.uncovered <= 2

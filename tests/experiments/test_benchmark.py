@@ -6,6 +6,7 @@ from itertools import starmap
 import pytest
 
 import rlmsa
+from rlmsa.dispatch.dispatchers import DISPATCHERS
 from rlmsa.experiments import (
     bench_commands,
     bench_depots,
@@ -13,6 +14,7 @@ from rlmsa.experiments import (
     bench_electric_days,
     bench_history,
     bench_online,
+    bench_own_day,
     bench_policy,
 )
 from rlmsa.training.benchmarks import speed
@@ -70,7 +72,7 @@ def test_electric_days_drives_both_plans(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(bench_electric_days, "on_all_cores", starmap)
     cheapest, robust, _, _, *driven = rows(cli("benchmark", "electric-days", "--data", tmp_path))
     assert cheapest[2:] == ["1", "20", "6", "6"] and robust[-1] == "6"
-    assert [row[2] for row in driven[:5]] == ["plan", "fifo", "reoptimize", "rl-msa", "plan"]
+    assert [row[2] for row in driven[:7]] == [*DISPATCHERS, "policy, untrained", "plan"]
     assert all(float(row[3].split()[0]) >= float(row[-2]) for row in driven)
 
 
@@ -137,3 +139,14 @@ def test_the_scaling_model_by_hand():
     assert model.seconds(4, 0, overlap=True) == pytest.approx(1 + 5.25)
     assert model.seconds(99, 0) == model.seconds(16, 0)
     assert model.seconds(0, 2) == pytest.approx(9 + 0.25 + 10 * 0.35 + 2 * 0.75)
+
+
+def test_own_day_sets_learning_beside_the_other_methods(cli, tmp_path, monkeypatch, ray_cluster):
+    rlmsa.write(shuttle(), tmp_path / "shuttle")
+    monkeypatch.setattr(bench_own_day, "_LEARNING_SEEDS", {"shuttle": range(2)})
+    monkeypatch.setattr(bench_own_day, "_LONG_SECONDS", 0.3)
+    monkeypatch.setattr(bench_own_day, "_SHORT_SECONDS", 0.1)
+    monkeypatch.setattr(bench_own_day, "on_all_cores", starmap)
+    *methods, bound = rows(cli("benchmark", "own-day", "--data", tmp_path))
+    assert bound[3] == "6" and len(methods) == 9 and methods[-1][3] == "6.0"
+    assert methods[6][1] == "learn" and float(methods[6][3]) <= float(methods[6][5])

@@ -34,3 +34,13 @@ def test_thinning_deletes_the_share_and_changes_nothing_else():
     assert set(thinned.trips) < set(table.trips)
     with pytest.raises(rlmsa.InputError, match="leaves none"):
         rlmsa.thin(table, 1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_day_with_terminals_lives_on_its_few_fast_plugs(seed):
+    table = rlmsa.generate(seed, electric="terminals")
+    (bus,), fast = table.vehicles, [one for one in table.chargers if one.plugs]
+    assert all(one.place in table.control_points and one.plugs <= 3 for one in fast)
+    assert fast and all(one.kw > bus.usable_kwh for one in fast) and not table.rest_seconds.any()
+    greedy = rlmsa.solve(table, "greedy")
+    assert greedy.uncovered == 0 and bus.kwh_per_km * table.km.sum() > greedy.buses * bus.usable_kwh

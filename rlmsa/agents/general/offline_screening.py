@@ -28,7 +28,7 @@ class GeneralScreening(TargetSet[OfflineSimulator]):
     """A bus with a battery is offered as it is, and after a charge. Of the diesels of one subfleet
     that wait at one point, only the first and the last to come are offered."""
 
-    def __init__(self, size: int = 12) -> None:
+    def __init__(self, size: int = 10) -> None:
         require_whole("the size of the target bus set", size, _NEW_SLOTS + 2, 1000)
         super().__init__(size)
 

@@ -16,7 +16,16 @@ from rlmsa.agents.scales import squash
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import can_charge_at, kind_of, kwh_for_trip, kwh_to, spare_kwh
+from rlmsa.sim.online.charge_checks import (
+    can_charge_at,
+    is_in_turn,
+    kind_of,
+    kwh_for_trip,
+    kwh_to,
+    margin_for,
+    own_margin,
+    spare_kwh,
+)
 from rlmsa.sim.online.errands import emptiness
 from rlmsa.sim.online.forecast import update_forecast
 from rlmsa.sim.online.simulator import OnlineSimulator
@@ -26,8 +35,8 @@ from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT
 from rlmsa.sim.state import NONE, way_home
 
 # Where each group of numbers starts, in the context and in a slot.
-_DAY, _TRIP, _ORIGIN, _DESTINATION, _FLEET_CHARGE, _CONTEXT = 0, 6, 12, 17, 22, 28
-_ACTION, _BUS, _LEFT, _REACHED, _CHARGE, _PER_SLOT = 0, 6, 12, 17, 22, 28
+_DAY, _TRIP, _ORIGIN, _DESTINATION, _FLEET_CHARGE, _CONTEXT = 0, 6, 12, 17, 22, 29
+_ACTION, _BUS, _LEFT, _REACHED, _CHARGE, _PER_SLOT = 0, 6, 12, 17, 22, 31
 _SHIFT_HOURS = 8
 _SOON_STEPS = 30 * MINUTE // STEP_SECONDS
 
@@ -177,6 +186,7 @@ def _describe_fleet_charge(online: Online, copy: int, out: Array) -> float:
         out[3] = 2 * emptiness(online, copy, bus)
         out[4] = duration(bus.ready - episode.now)
         out[5] = can_charge_at(online, copy, bus, bus.point)
+        out[6] = np.tanh(4 * own_margin(online, copy, bus))
     return mean
 
 
@@ -194,3 +204,7 @@ def _describe_charge(online: Online, copy: int, slot: Records, mean: float, out:
     out[3] = bus.plugged
     out[4] = can_charge_at(online, copy, bus, bus.point)
     out[5] = squash(5 * (bus.consumption - 1)) if bus.consumption else 0
+    out[6] = np.tanh(4 * own_margin(online, copy, bus))
+    if decision.bus == NONE:
+        out[7] = np.tanh(4 * margin_for(online, copy, bus, episode.trip))
+        out[8] = is_in_turn(online, copy, bus, episode.trip)

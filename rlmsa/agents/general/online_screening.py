@@ -1,7 +1,7 @@
 """Online, each moment's questions in turn: departures, deadheads, and then charging.
 
-The plan's runs to and from depots and chargers are made by the plain rule, which also gives a plug
-that is free to the emptiest bus.
+The plan's runs to and from depots and chargers are made unasked. A plug that is free goes to the
+bus with the least charge in hand for the plan's work.
 """
 
 import numpy as np
@@ -13,11 +13,12 @@ from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import takes_orders
+from rlmsa.sim.online.charge_checks import own_margin, takes_orders
 from rlmsa.sim.online.depot_runs import run_depot_runs
-from rlmsa.sim.online.errands import tend_batteries
+from rlmsa.sim.online.errands import move_to_and_from_chargers
 from rlmsa.sim.online.forecast import update_forecast
 from rlmsa.sim.online.orders import run_trip
+from rlmsa.sim.online.plugs import share_plugs
 from rlmsa.sim.online.rules import end_moment, next_waiting
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import TICK, Online
@@ -76,9 +77,13 @@ def _screen(online: Online, street: Street, turns: Records, fetched: Array) -> N
 
 @inlined
 def _close_moment(online: Online, street: Street, copy: int) -> None:
-    if online.days.info[online.state.episodes[copy].day].batteries:
+    episode = online.state.episodes[copy]
+    if online.days.info[episode.day].batteries:
+        move_to_and_from_chargers(online, copy, True)
+        for bus in online.state.buses[copy, : episode.fleet]:
+            bus.claim = -own_margin(online, copy, bus)
         # Only the agent takes a plug from a bus.
-        tend_batteries(online, copy, np.inf)
+        share_plugs(online, copy, np.inf)
     else:
         run_depot_runs(online, copy)
     end_moment(online, street, copy)

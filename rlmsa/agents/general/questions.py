@@ -1,15 +1,22 @@
 """What the agent is asked online. Each function fills the slots, or returns False.
 
-A slot's `priority` is its price: 0 for what the plain rule would do, and more for the others.
+A slot's `priority` is its price: 0 for the usual answer, and more for the others.
 """
 
 from rlmsa.agents.general.balance import STEP_SECONDS, seconds_under, step_at
 from rlmsa.agents.general.scales import duration
-from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
+from rlmsa.compiling.kernels import Records, inlined, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import bound_trip, can_charge_at, may_go, rank_by_charge
-from rlmsa.sim.online.errands import EMPTIER, emptiness, nearest_charger
+from rlmsa.sim.online.charge_checks import (
+    bound_trip,
+    can_charge_at,
+    is_in_turn,
+    margin_for,
+    may_go,
+    own_margin,
+)
+from rlmsa.sim.online.errands import emptiness, nearest_charger
 from rlmsa.sim.online.orders import has_free_plug, log_has_room
 from rlmsa.sim.online.plugs import could_charge
 from rlmsa.sim.online.rules import first_in, is_free, may_run
@@ -17,10 +24,14 @@ from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT, clear, fill, make_room
 from rlmsa.sim.state import NONE
 
-# The prices of leaving the plain rule, of another bus than its own, and of a whole battery.
+# The prices of an unusual answer, of another bus than the first, and of a whole battery.
 _OTHERWISE = 1.0
 _OTHER_BUS = 0.3
 _BATTERY = 3.0
+# A deadhead that is cancelled can lose several trips.
+_CANCEL = 1.5
+# Fetching a bus is where most is to be gained, so it is tried often.
+_FETCH = 0.2
 # The last slots are kept for waiting and for giving up.
 _KEPT_SLOTS = 2
 # A trip may be given up once it is this late.
@@ -65,6 +76,43 @@ def _has_twin(online: Online, copy: int, bus: Records) -> bool:
     return False
 
 
+@inlined
+def _price_of(online: Online, copy: int, bus: Records, usual: Records) -> float:
+    """Diesels go first in, first out. With batteries, a bus keeps to the plan's work if it has the
+    charge for that."""
+    episode = online.state.episodes[copy]
+    price = _OTHERWISE * (usual.used and not bus.used)
+    if not online.days.info[episode.day].batteries:
+        return max(price, _OTHER_BUS * (bus.number != usual.number))
+    if is_in_turn(online, copy, bus, episode.trip):
+        price = -_OTHERWISE
+    return price + _BATTERY * max(-margin_for(online, copy, bus, episode.trip), 0)
+
+
+@inlined
+def _start_at_zero(slots: Records) -> None:
+    least = slots[0].priority
+    for slot in slots:
+        slot.priority -= least
+
+
+@subroutine
+def _offer_buses_at(online: Online, copy: int, usual: Records, action: int, seconds: int) -> None:
+    """The bus that came first, and the others that stand with it."""
+    episode, slots = online.state.episodes[copy], online.state.slots[copy, :-_KEPT_SLOTS]
+    _offer(slots, _price_of(online, copy, usual, usual), action, usual, seconds)
+    for bus in online.state.buses[copy, : episode.fleet]:
+        is_here = bus.number != usual.number and bus.point == usual.point
+        is_able = is_here and is_free(bus, episode.now) and not (action == MOVE and bus.moved)
+        if (
+            is_able
+            and not _has_twin(online, copy, bus)
+            and may_run(online, copy, bus, episode.trip)
+        ):
+            _offer(slots, _price_of(online, copy, bus, usual), action, bus, seconds)
+    _start_at_zero(slots)
+
+
 @subroutine
 def ask_departure(online: Online, copy: int) -> bool:
     """Which bus takes the trip that is due? It may also wait, or be given up."""
@@ -73,36 +121,16 @@ def ask_departure(online: Online, copy: int) -> bool:
     usual = first_in(online, copy, trip.origin, False, episode.trip)
     if usual == NONE:
         return False
-    buses = online.state.buses[copy, : episode.fleet]
     _begin(online, copy, trip.destination, NONE)
-    _offer(slots, 0.0, SEND, buses[usual], 0)
-    for bus in buses:
-        is_here = bus.number != usual and bus.point == trip.origin and is_free(bus, episode.now)
-        if (
-            is_here
-            and not _has_twin(online, copy, bus)
-            and may_run(online, copy, bus, episode.trip)
-        ):
-            _offer(slots[:-_KEPT_SLOTS], _price_of(online, copy, bus, buses[usual]), SEND, bus, 0)
-    late = episode.now - trip.departure
-    if late + TICK <= online.plans.rules[episode.day].max_late and (
-        buses[usual].plugged or not buses[usual].used
-    ):
+    _offer_buses_at(online, copy, online.state.buses[copy, usual], SEND, 0)
+    first, late = online.state.buses[copy, slots[0].bus], episode.now - trip.departure
+    may_wait = late + TICK <= online.plans.rules[episode.day].max_late
+    is_held = first.plugged and margin_for(online, copy, first, episode.trip) < 0
+    if may_wait and (is_held or not first.used):
         _offer_no_bus(slots, _OTHERWISE, WAIT)
     if late >= _LATE_SECONDS:
         _offer_no_bus(slots, _OTHERWISE, DROP)
     return True
-
-
-@inlined
-def _price_of(online: Online, copy: int, bus: Records, usual: Records) -> float:
-    episode = online.state.episodes[copy]
-    if bus.used != usual.used:
-        return _OTHERWISE
-    if not online.days.info[episode.day].batteries:
-        return _OTHER_BUS
-    behind = rank_by_charge(online, copy, bus, episode.trip)
-    return _BATTERY * (behind - rank_by_charge(online, copy, usual, episode.trip)) / 1000
 
 
 @subroutine
@@ -120,8 +148,8 @@ def ask_planned(online: Online, copy: int, number: int) -> bool:
     online.state.decisions[copy].planned = number
     episode.trip = move.trip
     seconds = online.days.deadhead[episode.day, move.origin, move.destination]
-    _offer(online.state.slots[copy], 0.0, MOVE, online.state.buses[copy, bus], seconds)
-    _offer_no_bus(online.state.slots[copy], _OTHERWISE, DROP)
+    _offer_buses_at(online, copy, online.state.buses[copy, bus], MOVE, seconds)
+    _offer_no_bus(online.state.slots[copy], _CANCEL, DROP)
     return True
 
 
@@ -155,7 +183,7 @@ def ask_fetch(online: Online, copy: int, number: int, levels: Array) -> bool:
         short = seconds_under(levels, step_at(episode.now, ready), _HOUR_STEPS, 0)
         is_wanted = short >= _LEAST_SHORT_SECONDS and not _has_twin(online, copy, bus)
         if is_wanted and _may_fetch(online, copy, bus, number):
-            price = (_OTHERWISE + duration(seconds)) / 2
+            price = _FETCH * (1 + duration(seconds))
             _offer(slots[:-_KEPT_SLOTS], price, MOVE, bus, seconds)
     if not slots[0].open:
         return False
@@ -183,32 +211,30 @@ def ask_charge(online: Online, copy: int, bus: Records) -> bool:
 
 
 @inlined
-def _emptiest_in_queue(online: Online, copy: int, point: int) -> int:
-    chosen, most = as_int64(NONE), 0.0
-    for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
-        is_waiting = bus.point == point and not bus.plugged and could_charge(online, copy, bus)
-        if is_waiting and emptiness(online, copy, bus) > most:
-            chosen, most = as_int64(bus.number), emptiness(online, copy, bus)
-    return chosen
+def _is_first_in_queue(online: Online, copy: int, bus: Records) -> bool:
+    for other in online.state.buses[copy, : online.state.episodes[copy].fleet]:
+        waits = other.point == bus.point and not other.plugged and could_charge(online, copy, other)
+        if waits and own_margin(online, copy, other) < own_margin(online, copy, bus):
+            return False
+    return could_charge(online, copy, bus)
 
 
 @subroutine
 def ask_plug(online: Online, copy: int, bus: Records) -> bool:
-    """Does the emptiest bus in a charger's queue take the plug of another?"""
+    """Does the bus in a charger's queue that has least in hand take the plug of one with more?"""
     if bus.plugged or has_free_plug(online, copy, bus.point) or not log_has_room(online, copy):
         return False
-    if _emptiest_in_queue(online, copy, bus.point) != bus.number:
+    if not _is_first_in_queue(online, copy, bus):
         return False
-    slots, most_gained = online.state.slots[copy], 0.0
+    slots = online.state.slots[copy]
     _begin(online, copy, bus.point, bus.number)
     for other in online.state.buses[copy, : online.state.episodes[copy].fleet]:
         if other.plugged and other.point == bus.point:
-            gained = emptiness(online, copy, bus) - emptiness(online, copy, other) - EMPTIER
-            _offer(slots[:-_KEPT_SLOTS], -_BATTERY * gained, UNPLUG, other, 0)
-            most_gained = max(most_gained, gained)
+            ahead = own_margin(online, copy, other) - own_margin(online, copy, bus)
+            if ahead > 0:
+                _offer(slots[:-_KEPT_SLOTS], -_BATTERY * ahead, UNPLUG, other, 0)
     if not slots[0].open:
         return False
     _offer_no_bus(slots, 0.0, WAIT)
-    for slot in slots:
-        slot.priority += _BATTERY * most_gained
+    _start_at_zero(slots)
     return True

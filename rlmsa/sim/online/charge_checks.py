@@ -154,3 +154,26 @@ def rank_by_charge(online: Online, copy: int, bus: Records, trip: int) -> int:
     if bus.subfleet != online.plans.trips[day, trip].subfleet:
         rank += _OTHER_SUBFLEET
     return rank if bus.used else rank + _UNUSED
+
+
+@inlined
+def is_in_turn(online: Online, copy: int, bus: Records, trip: int) -> bool:
+    """Whether the plan has this trip follow the one that the bus last ran, or begin its day."""
+    planned = online.plans.trips[online.state.episodes[copy].day]
+    return planned[trip].bus == bus.number if bus.trip == NONE else planned[bus.trip].next == trip
+
+
+@inlined
+def margin_for(online: Online, copy: int, bus: Records, trip: int) -> float:
+    """The share of its battery that the bus has beyond what the plan's work from this trip on
+    needs. The trip may be NONE."""
+    planned = online.plans.trips[online.state.episodes[copy].day]
+    needed = 0.0 if trip == NONE else planned[trip].day_kwh
+    return (spare_kwh(online, copy, bus) - needed) / kind_of(online, copy, bus).capacity
+
+
+@inlined
+def own_margin(online: Online, copy: int, bus: Records) -> float:
+    """For the work that the plan has follow the bus's last trip."""
+    planned = online.plans.trips[online.state.episodes[copy].day]
+    return margin_for(online, copy, bus, NONE if bus.trip == NONE else planned[bus.trip].next)

@@ -2,7 +2,7 @@
 
 from rlmsa.compiling.kernels import Records, inlined
 from rlmsa.problem.clock import MINUTE
-from rlmsa.sim.online.errands import EMPTIER, tend_batteries
+from rlmsa.sim.online.errands import tend_batteries
 from rlmsa.sim.online.orders import deadhead
 from rlmsa.sim.online.rules import first_in, is_free, may_run
 from rlmsa.sim.online.state import Online
@@ -16,7 +16,7 @@ _PATIENCE = 10 * MINUTE
 def run_depot_runs(online: Online, copy: int) -> None:
     episode, buses = online.state.episodes[copy], online.state.buses[copy]
     if online.days.info[episode.day].batteries:
-        tend_batteries(online, copy, EMPTIER)
+        tend_batteries(online, copy)
         return
     day, now, settled = episode.day, episode.now, online.state.settled[copy]
     for number in range(online.plans.rules[day].deadheads * online.days.info[day].depots):

@@ -11,6 +11,7 @@ from rlmsa.problem.clock import HOUR
 from rlmsa.sim.online.charge_checks import (
     bound_trip,
     can_charge_at,
+    is_in_turn,
     kind_of,
     lacking_kwh,
     may_go,
@@ -39,19 +40,24 @@ def emptiness(online: Online, copy: int, bus: Records) -> float:
 
 
 @subroutine
-def tend_batteries(online: Online, copy: int, margin: float) -> None:
-    """A bus takes another's plug if it is the emptier by `margin`."""
-    episode = online.state.episodes[copy]
-    run_errands(online, copy)
-    _clear_departures(online, copy)
-    for bus in online.state.buses[copy, : episode.fleet]:
-        _come_back(online, copy, bus)
+def tend_batteries(online: Online, copy: int) -> None:
+    move_to_and_from_chargers(online, copy, False)
+    for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
         bus.claim = emptiness(online, copy, bus)
-    share_plugs(online, copy, margin)
+    share_plugs(online, copy, EMPTIER)
 
 
 @subroutine
-def run_errands(online: Online, copy: int) -> None:
+def move_to_and_from_chargers(online: Online, copy: int, in_turn: bool) -> None:
+    """With `in_turn`, a run of the plan goes first to the bus whose turn it is."""
+    _run_errands(online, copy, in_turn)
+    _clear_departures(online, copy)
+    for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
+        _come_back(online, copy, bus)
+
+
+@inlined
+def _run_errands(online: Online, copy: int, in_turn: bool) -> None:
     episode, settled = online.state.episodes[copy], online.state.settled[copy]
     for number in range(online.plans.rules[episode.day].deadheads):
         move = online.plans.deadheads[episode.day, number]
@@ -59,7 +65,7 @@ def run_errands(online: Online, copy: int) -> None:
             break
         if settled[number] or not (move.pulls_out or move.pulls_in):
             continue
-        bus = _errand_bus(online, copy, move) if episode.now <= move.latest else NONE
+        bus = _errand_bus(online, copy, move, in_turn) if episode.now <= move.latest else NONE
         if bus != NONE:
             own = online.state.buses[copy, bus]
             own.planned_after, own.strayed_after = own.trip, NONE
@@ -81,7 +87,7 @@ def _destination(online: Online, copy: int, bus: Records, move: Records) -> int:
 
 
 @inlined
-def _errand_bus(online: Online, copy: int, move: Records) -> int:
+def _errand_bus(online: Online, copy: int, move: Records, in_turn: bool) -> int:
     episode = online.state.episodes[copy]
     from_depot = move.pulls_out and move.origin == _planned_home(online, copy, move)
     to_trip = (
@@ -103,6 +109,8 @@ def _errand_bus(online: Online, copy: int, move: Records) -> int:
                 if bus.subfleet == online.plans.trips[episode.day, move.trip].subfleet
                 else rank
             )
+        if in_turn and is_in_turn(online, copy, bus, move.trip):
+            rank = -np.inf
         if rank >= least or bound_trip(online, copy, bus) != NONE:
             continue
         goes = may_go(online, copy, bus, _destination(online, copy, bus, move))

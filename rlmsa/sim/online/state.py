@@ -33,7 +33,8 @@ PLANNED_BUS = record("home subfleet")
 # By the history, or else 0: its `usual` extra seconds, and their standard deviation.
 # With batteries: its `km`, and the plan's `bus` or NONE, which needs `block_kwh` as it sets out, to
 # reach a refuge or a charge along its block. Before the trip it `charges_at` a point, or NONE.
-PLANNED_TRIP = record("subfleet stands bus charges_at", "usual spread km block_kwh")
+# That bus goes on to the trip `next`, or NONE, and needs `day_kwh` to finish its day as planned.
+PLANNED_TRIP = record("subfleet stands bus charges_at next", "usual spread km block_kwh day_kwh")
 # An empty run of the plan, which is of no use once it cannot start by `latest`. It leads to `trip`,
 # or as a pull-in follows it. The last pull-ins are left out, since every bus ends by going home.
 # With batteries, a run to a charger counts as a pull-in, and one from it as a pull-out.
@@ -176,10 +177,28 @@ def _with_batteries(operation: Operation, plans: Plans) -> Plans:
     )
     plans.rules["moments"] = len(moments)
     plans.trips["km"] = timetable.km
-    plans.trips["bus"] = plans.trips["charges_at"] = NONE
+    plans.trips["bus"] = plans.trips["charges_at"] = plans.trips["next"] = NONE
     for bus, block in enumerate(operation.plan.blocks):
         _note_block_kwh(timetable, plans, bus, block.legs)
+        _note_rest_of_day(timetable, plans, bus, block.legs)
     return plans
+
+
+def _note_rest_of_day(timetable: Timetable, plans: Plans, bus: int, legs: Sequence[Leg]) -> None:
+    subfleet = plans.buses["subfleet"][bus]
+    rate, supply = plans.kinds["kwh_per_km"][subfleet], plans.places["high"][subfleet]
+    needed, following = 0.0, NONE
+    for leg in reversed(legs):
+        start, end = timetable.point_index[leg.origin], timetable.point_index[leg.destination]
+        if leg.kind == TRIP:
+            trip = plans.trips[number := timetable.trip_index[leg.trip_id]]
+            needed += rate * trip["km"]
+            trip["next"], trip["day_kwh"] = following, needed
+            following = number
+        elif leg.kind == CHARGE:
+            needed = max(needed - supply[start] * (leg.arrival - leg.departure), 0)
+        else:
+            needed += rate * plans.km[start, end]
 
 
 def _note_block_kwh(timetable: Timetable, plans: Plans, bus: int, legs: Sequence[Leg]) -> None:

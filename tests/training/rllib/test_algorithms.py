@@ -132,3 +132,25 @@ def test_a_step_of_the_lean_learner_is_that_of_rllibs_own():
     for key, ours in fast.weights().items():
         assert np.allclose(ours, theirs[key], atol=2e-6) and not np.allclose(ours, before[key])
     fast.stop(), stock.stop()
+
+
+def test_plays_share_their_day_and_its_delays_whichever_runner_has_them():
+    mix = "timetable=mix", "timetable.mix={count:20,most_trips:80}"
+    task = task_for(*mix, "agent=general", "phase=online", "algorithm.plays=4")
+    runner = BatchRunner(config=task.rllib_config(0))
+    whole = runner.play(Round(range(12), weights := runner.module.get_state(), {}))
+    extra = runner.batch.simulator.extra.reshape(3, 4, -1)
+    assert (extra == extra[:, :1]).all() and len({day.tobytes() for day in extra[:, 0]}) == 3
+    parts = [runner.play(Round(own, weights, {})) for own in (range(6), range(6, 12))]
+    assert all(map(np.array_equal, whole.steps, experience.join(parts).steps))
+    offline = BatchRunner(config=task_for(SMALL, "agent=general").rllib_config(0))
+    played = offline.play(Round(range(8), offline.module.get_state(), {}))
+    assert len(set(played.episodes["day"])) == 1 < len(set(played.episodes["cost"]))
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_the_general_agent_learns_the_optimum_where_greedy_is_wrong(trap, name):
+    # Days of five trips need rounds and minibatches to match.
+    small = "algorithm.copies=32", "++algorithm.minibatch=64", "episodes=1280", "evaluations=1"
+    report = train(trap, "agent=general", f"algorithm={name}", *small)
+    assert report.outcome.figures[0].cost == 8

@@ -55,3 +55,19 @@ def test_draws_follow_the_softmax_over_episodes_and_over_steps():
     together = np.bincount(4 * first + second, minlength=16) / count
     assert together == pytest.approx(np.outer(chances, chances).ravel(), abs=0.01)
     assert 1 not in first
+
+
+def test_the_other_plays_of_a_day_by_hand():
+    steps, lengths = worked_steps(), np.array([3, 2])
+    together, apart = ({"length": lengths, "day": np.array(days)} for days in ([7, 7], [7, 8]))
+    # The first play's steps are at 0, 1 and 2, and the second's at 0 and 2.
+    assert experience.less_other_plays(steps.rewards, steps, together).tolist() == [
+        -7,
+        -14,
+        -12,
+        7,
+        12,
+    ]
+    # The plays earn 7 and 24 in all, and each step is set against the other's in the same time.
+    assert experience.rewards_less_other_plays(steps, together).tolist() == [-7, 2, -12, 5, 12]
+    assert experience.rewards_less_other_plays(steps, apart).tolist() == steps.rewards.tolist()
