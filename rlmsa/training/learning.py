@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import ray
@@ -29,7 +30,7 @@ from rlmsa.training.sweep.events import Scalar, add_scalars, start_events
 TIME_LIMIT = 150.0
 _EXCHANGES_SHARE = 0.15
 # Every episode of a round plays the same day.
-_SETTINGS = {"copies": 32, "plays": 32, "lr": 2e-3}
+_SETTINGS: dict[str, Any] = {"copies": 32, "plays": 32, "lr": 2e-3}
 _MOST_RUNNERS = 8
 
 # Gets the seconds that have gone, and the least cost so far.
@@ -138,7 +139,7 @@ class _Day:
             episodes=2**31,
             env_config=options,
             **_SETTINGS,
-        )  # type: ignore[arg-type]
+        )
         algorithm: BatchAlgorithm = config.env_runners(num_env_runners=_runners()).build_algo()
         try:
             algorithm.set_network(start.network)

@@ -74,7 +74,7 @@ def fingerprint(timetables: Sequence[Timetable]) -> str:
         if t.by_subfleet:
             hashed.update(repr((t.depots, t.vehicles, t.max_layover_seconds)).encode())
             hashed.update(t.subfleets.allowed.tobytes())
-        if t.electric:
+        if t.electric and t.km is not None and t.deadhead_km is not None:
             hashed.update(repr(t.chargers).encode() + t.km.tobytes() + t.deadhead_km.tobytes())
         if t.next_trips:
             hashed.update(t.following.astype(np.int64).tobytes())

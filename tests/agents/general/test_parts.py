@@ -21,9 +21,9 @@ from tests.simulating import random_actions
 GENERAL = as_agent("general")
 
 
-def every_kind(seed):
+def every_kind(seed, complete=False):
     plain = random_timetable(seed, 20)
-    days = [plain, with_next_trips(plain, seed), random_fleet_day(seed, 12)]
+    days = [plain, with_next_trips(plain, seed), random_fleet_day(seed, 12, complete)]
     return [*days, random_electric_day(seed, 12), random_electric_day(seed, 12, odd=True)]
 
 
@@ -58,7 +58,7 @@ def test_offline_any_play_is_valid_and_earns_minus_its_cost(seed):
 def test_online_any_play_is_valid_and_earns_minus_its_cost():
     taken = set()
     for seed in range(6):
-        days = [*every_kind(seed), terminals(seed), rlmsa.generate(seed, trips=120, depots=2)]
+        days = [*every_kind(seed, True), terminals(seed), rlmsa.generate(seed, trips=120, depots=2)]
         plans = [rlmsa.solve(day, "greedy") for day in days]
         hazards = read_hazards(days, breakdowns=0.1, consumption="varied")
         operations = [
