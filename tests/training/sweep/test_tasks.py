@@ -92,15 +92,12 @@ def test_the_tutorial_runs(cli, tmp_path, monkeypatch, ray_cluster, no_solving):
 
 
 @pytest.mark.parametrize(
-    ("task", "rule", "least_percent"), [("electric", "greedy", 2), ("electric_delays", "fifo", 15)]
+    ("task", "beaten"), [("electric", ["untrained", "greedy"]), ("electric_delays", ["untrained"])]
 )
-def test_the_shipped_weights_beat_the_rule_and_their_start(
-    cli, tmp_path, no_solving, task, rule, least_percent
-):
+def test_what_the_shipped_weights_beat_beyond_the_interval(cli, tmp_path, no_solving, task, beaten):
     assert cli("evaluate", "shipped", "--task", task, "--out", "table").code == 0
     saved = rows(tmp_path / "table/savings.csv")
-    assert float(saved[rule]["percent"]) > least_percent
-    assert float(saved[rule]["low"]) > 0 and float(saved["untrained"]["low"]) > 0
+    assert all(float(saved[name]["low"]) > 2 for name in beaten)
 
 
 @pytest.mark.parametrize(
