@@ -22,6 +22,7 @@ _PANELS = {
     "loss/": "Loss (Q, value, or else policy), absolute",
 }
 _SMOOTHED_POINTS = 60
+_LINEAR_GAP_PERCENT = 100
 
 
 def draw_curves(
@@ -52,7 +53,9 @@ def draw_curves(
             axes.text(0.5, 0.5, "not logged", ha="center", transform=axes.transAxes)
         elif tag == "loss/":
             axes.set_yscale("log")
-        elif measure in ("gap_percent", "deadhead_minutes"):
+        elif measure == "deadhead_minutes" or (
+            measure == "gap_percent" and axes.get_ylim()[1] > _LINEAR_GAP_PERCENT
+        ):
             axes.set_yscale("symlog", linthresh=10 if measure == "gap_percent" else 100)
             axes.yaxis.set_major_formatter("{x:g}")
             axes.autoscale_view()
