@@ -293,8 +293,6 @@ class SimulationReport:
         best, *others = self._ranked
         cost, plan = np.mean(measure(self._cheapest, "cost")), self.simulation.operation.plan
         told = f"A day costs {cost:,.1f} under {best}, against {plan.cost:,.1f} as planned."
-        # A dispatcher that stands in for another has the very same days.
-        others = [name for name in others if self.simulation.days[name] is not self._cheapest]
         if not others:
             return f"{told} --dispatcher all compares it with the others."
         saved = paired(self.simulation.days[others[0]], self._cheapest)

@@ -23,7 +23,6 @@ from rlmsa.training.sweep.results import Result, result_of
 from rlmsa.training.sweep.task import Outcome, Task
 
 UNTRAINED = "untrained"
-PLAIN_RULES = {"offline": "greedy", "online": "fifo"}
 # The online settings that are the agent's, and not the days'.
 _OF_THE_AGENT = ("window", "offline_policy")
 
