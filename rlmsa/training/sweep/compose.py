@@ -33,6 +33,7 @@ _PATHS = (
     "online.delays",
     "online.history",
     "online.breakdowns",
+    "online.consumption",
 )
 _OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "task", "validation", "test")
 
@@ -89,7 +90,8 @@ def _tidy(argument: str, multirun: bool) -> str:
         return f"~{key}"
     if key == "variants" and value != "null" and not value.startswith(("{", "[")):
         return f"variants={_read_variants(Path(value))}"
-    if key not in _PATHS or value == "null" or value.startswith("{"):
+    is_factor = key == "online.consumption" and not Path(value).is_file()
+    if key not in _PATHS or is_factor or value == "null" or value.startswith("{"):
         return f"{key}{equals}{value}"
     if not value:
         raise InputError(f"{key}= needs a value.")
