@@ -181,10 +181,19 @@ def _describe_way(
 
 
 @inlined
+def _first_electric(day: Batteries) -> int:
+    """The subfleet that stands for all those with batteries."""
+    for subfleet in range(day.info[0].subfleets):
+        if day.kinds[subfleet].kwh_per_km:
+            return subfleet
+    return 0
+
+
+@inlined
 def _plugs_at(day: Batteries, point: int) -> float:
     """1 where plugs are few, a half where there is no limit, and 0 with no charger."""
     for number in range(day.info[0].sites):
-        if day.sites[number].point == point and day.supply[0, number].high > 0:
+        if day.sites[number].point == point and day.supply[_first_electric(day), number].high > 0:
             return 0.5 if day.sites[number].plugs >= UNLIMITED else 1.0
     return 0.0
 
@@ -205,7 +214,8 @@ def _describe_fleet_charge(
         squares += share**2 / fleet
     out[0] = 3 * mean
     out[1] = 3 * squares
-    out[2] = squash(ahead.km * day.kinds[0].kwh_per_km / day.kinds[0].capacity / fleet)
+    kind = day.kinds[_first_electric(day)]
+    out[2] = squash(ahead.km * kind.kwh_per_km / kind.capacity / fleet)
     out[3] = _plugs_at(day, trip.origin)
     out[4] = _plugs_at(day, trip.destination)
     return mean
