@@ -22,8 +22,11 @@ online:
 algorithm:
   copies: 128
   discount: 0.97
-  minibatch: 512
+  minibatch: 256
   n_step: 16
-  steps_per_update: 256
-  lr: 3.0e-3
-  entropy: 0.08
+  steps_per_update: 96
+  target_every: 32
+  lr: 1.5e-3 # with larger steps, REINFORCE stops exploring before it has learned to fetch a bus
+  epochs: 2
+  updates_per_round: 32
+  entropy: 0.1
