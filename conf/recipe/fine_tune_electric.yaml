@@ -6,13 +6,14 @@ defaults:
 phase: online
 init: shipped
 keep: best
-episodes: 2048
+episodes: 512
 evaluations: 8
 online:
   consumption: varied
 algorithm:
   copies: 32
   plays: 4
-  lr: 2.0e-3
-  discount: 0.99
+  lr: 1.0e-3
+  discount: 0.95
+  gae_lambda: 0.9
   epochs: 2

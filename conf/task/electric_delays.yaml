@@ -14,7 +14,7 @@ test:
   mix: { <<: *days, count: 24, seed: 12 }
 keep: best
 evaluations: 4
-episodes: 896
+episodes: 512
 phase: online
 online:
   consumption: varied
@@ -22,10 +22,12 @@ online:
 algorithm:
   copies: 32
   plays: 4
-  lr: 3.0e-3
-  discount: 0.98
+  lr: 2.5e-3
+  discount: 0.9
+  gae_lambda: 0.9
+  entropy: 0.03
   reward_scale: 2.0
-  epochs: 2
+  epochs: 3
   minibatch: 512
-  n_step: 24
+  n_step: 8
   steps_per_update: 192

@@ -5,6 +5,9 @@ from rlmsa.sim.state import NONE
 
 # What choosing a slot does. Offline there is only SEND, which includes any deadhead.
 SEND, MOVE, WAIT, DROP, PLUG, UNPLUG = range(6)
+# These change a bus's duty. It is traded for another bus's; the bus calls at a point, and books a
+# plug there; or it is held to charge.
+TRADE, CALL, HOLD = range(6, 9)
 
 # As a slot's site: whichever makes the cheapest way that the bus has the charge for.
 ANY_SITE = -2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rlmsa.agents.general import duty_features
 from rlmsa.agents.general.balance import (
     STEP_SECONDS,
     STEPS,
@@ -12,40 +13,28 @@ from rlmsa.agents.general.balance import (
 )
 from rlmsa.agents.general.demand import HORIZON_MINUTES, Demand, demand_of
 from rlmsa.agents.general.scales import duration, few
-from rlmsa.agents.scales import squash
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import (
-    can_charge_at,
-    is_in_turn,
-    kind_of,
-    kwh_for_trip,
-    kwh_to,
-    margin_for,
-    own_margin,
-    spare_kwh,
-)
-from rlmsa.sim.online.errands import emptiness
 from rlmsa.sim.online.forecast import update_forecast
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.parts import Features
-from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT
+from rlmsa.sim.slots import DROP, MOVE, SEND, WAIT
 from rlmsa.sim.state import NONE, way_home
 
 # Where each group of numbers starts, in the context and in a slot.
-_DAY, _TRIP, _ORIGIN, _DESTINATION, _FLEET_CHARGE, _CONTEXT = 0, 6, 12, 17, 22, 29
-_ACTION, _BUS, _LEFT, _REACHED, _CHARGE, _PER_SLOT = 0, 6, 12, 17, 22, 31
+_DAY, _SHORTAGE, _TRIP, _ORIGIN, _DESTINATION, _DUTY = 0, 4, 6, 11, 16, 21
+_ACTION, _BUS, _LEFT, _REACHED, _DUTY_CHANGE = 0, 5, 11, 16, 21
 _SHIFT_HOURS = 8
 _SOON_STEPS = 30 * MINUTE // STEP_SECONDS
 
 
 class GeneralFeatures(Features[OnlineSimulator]):
-    per_slot = _PER_SLOT
+    per_slot = _DUTY_CHANGE + duty_features.PER_SLOT
 
     def context(self, points: int) -> int:
-        return _CONTEXT
+        return _DUTY + duty_features.CONTEXT
 
     def observe(self, simulator: OnlineSimulator, context: Array, slots: Array) -> None:
         _observe(simulator.arrays, simulator.table(demand_of), context, slots)
@@ -57,37 +46,41 @@ def _observe(online: Online, demand: Demand, context: Array, slots: Array) -> No
     for copy, episode in enumerate(online.state.episodes):
         if episode.done:
             continue
+        own = context[copy]
+        _describe_day(online, demand, copy, own[_DAY:])
+        for place, slot in enumerate(online.state.slots[copy]):
+            if slot.open:
+                _describe_action(slot, slots[copy, place, _ACTION:])
+        if online.days.info[episode.day].batteries:
+            duty_features.describe_duty(online, copy, own[_DUTY:], slots[copy], _DUTY_CHANGE)
+            continue
         update_forecast(online, copy)
         forecast_balance(online, copy, balance)
-        own, has_batteries = context[copy], online.days.info[episode.day].batteries
-        _describe_day(online, demand, copy, balance, own[_DAY:])
-        if online.state.decisions[copy].bus == NONE:
-            _describe_trip(online, copy, balance, own)
-        mean = _describe_fleet_charge(online, copy, own[_FLEET_CHARGE:]) if has_batteries else 0.0
+        _describe_shortage(online, copy, balance, own[_SHORTAGE:])
+        _describe_trip(online, copy, balance, own)
         for place, slot in enumerate(online.state.slots[copy]):
-            out = slots[copy, place]
-            if slot.open:
-                _describe_action(slot, out[_ACTION:])
             if slot.open and slot.bus != NONE:
-                _describe_bus(online, copy, slot, balance, out)
-                if has_batteries:
-                    _describe_charge(online, copy, slot, mean, out[_CHARGE:])
+                _describe_bus(online, copy, slot, balance, slots[copy, place])
 
 
 @inlined
-def _describe_day(online: Online, demand: Demand, copy: int, balance: Array, out: Array) -> None:
+def _describe_day(online: Online, demand: Demand, copy: int, out: Array) -> None:
     episode = online.state.episodes[copy]
     ahead = demand.ahead[episode.day, episode.first_open]
-    soon = later = 0
-    for levels in balance[: online.plans.rules[episode.day].stands]:
-        soon += seconds_under(levels, 0, _SOON_STEPS, 0)
-        later += seconds_under(levels, _SOON_STEPS, STEPS, 0)
     out[0] = ahead.hours / episode.fleet / _SHIFT_HOURS
     out[1] = 2 * (1 - ahead.peak / episode.fleet)
     out[2] = 2 * (1 - ahead.in_an_hour / episode.fleet)
     out[3] = 4 * online.forecast.spread[copy]
-    out[4] = duration(soon) / 2
-    out[5] = duration(later) / 2
+
+
+@inlined
+def _describe_shortage(online: Online, copy: int, balance: Array, out: Array) -> None:
+    soon = later = 0
+    for levels in balance[: online.plans.rules[online.state.episodes[copy].day].stands]:
+        soon += seconds_under(levels, 0, _SOON_STEPS, 0)
+        later += seconds_under(levels, _SOON_STEPS, STEPS, 0)
+    out[0] = duration(soon) / 2
+    out[1] = duration(later) / 2
 
 
 @inlined
@@ -102,8 +95,6 @@ def _describe_trip(online: Online, copy: int, balance: Array, context: Array) ->
     out[2] = duration(episode.now - trip.departure)
     out[3] = duration(seconds) / 2
     out[4] = duration(_seconds_to_next_bus(online, copy, trip.origin))
-    if online.days.info[episode.day].batteries:
-        out[5] = online.state.points[copy, trip.destination].plugs > 0
     _describe_stand(balance[first + trip.origin], 0, 0, context[_ORIGIN:])
     _describe_stand(balance[first + trip.destination], ready, 1, context[_DESTINATION:])
 
@@ -139,7 +130,6 @@ def _describe_action(slot: Records, out: Array) -> None:
     out[2] = slot.action == MOVE
     out[3] = slot.action == WAIT
     out[4] = slot.action == DROP
-    out[5] = slot.action == UNPLUG
 
 
 @inlined
@@ -152,9 +142,8 @@ def _describe_bus(online: Online, copy: int, slot: Records, balance: Array, whol
     out[1] = duration(slot.deadhead)
     out[2] = duration(episode.now - bus.ready) / 2 if bus.used else 0
     out[3] = duration(way_home(online.days, day, bus.subfleet, decision.destination) - home_before)
-    if decision.bus == NONE:
-        out[4] = bus.subfleet != online.plans.trips[day, episode.trip].subfleet
-        out[5] = duration(ready - online.days.trips[day, episode.trip].departure)
+    out[4] = bus.subfleet != online.plans.trips[day, episode.trip].subfleet
+    out[5] = duration(ready - online.days.trips[day, episode.trip].departure)
     if slot.action != SEND:
         _describe_stand(balance[stand_of(online, day, bus, bus.point)], 0, 1, whole[_LEFT:])
     if slot.action == MOVE:
@@ -162,49 +151,3 @@ def _describe_bus(online: Online, copy: int, slot: Records, balance: Array, whol
         # A run of the plan is already counted at its far end.
         taken = decision.planned != NONE
         _describe_stand(levels, step_at(episode.now, ready), int(taken), whole[_REACHED:])
-
-
-@inlined
-def _describe_fleet_charge(online: Online, copy: int, out: Array) -> float:
-    """Returns the mean share of a battery that is spent."""
-    episode, decision = online.state.episodes[copy], online.state.decisions[copy]
-    point = decision.destination
-    if decision.bus == NONE:
-        point = online.days.trips[episode.day, episode.trip].origin
-    mean = squares = 0.0
-    queue = -online.state.points[copy, point].plugs
-    for bus in online.state.buses[copy, : episode.fleet]:
-        share = emptiness(online, copy, bus) + bus.kwh_ahead / kind_of(online, copy, bus).capacity
-        mean += share / episode.fleet
-        squares += share**2 / episode.fleet
-        queue += bus.point == point and not bus.running
-    out[0] = 3 * mean
-    out[1] = 3 * squares
-    out[2] = few(queue)
-    if decision.bus != NONE:
-        bus = online.state.buses[copy, decision.bus]
-        out[3] = 2 * emptiness(online, copy, bus)
-        out[4] = duration(bus.ready - episode.now)
-        out[5] = can_charge_at(online, copy, bus, bus.point)
-        out[6] = np.tanh(4 * own_margin(online, copy, bus))
-    return mean
-
-
-@inlined
-def _describe_charge(online: Online, copy: int, slot: Records, mean: float, out: Array) -> None:
-    episode, decision = online.state.episodes[copy], online.state.decisions[copy]
-    bus = online.state.buses[copy, slot.bus]
-    needed = kwh_to(online, copy, bus, decision.destination) if slot.action == MOVE else 0.0
-    if decision.bus == NONE:
-        needed += kwh_for_trip(online, copy, bus, episode.trip)
-    spare = (spare_kwh(online, copy, bus) - needed) / kind_of(online, copy, bus).capacity
-    out[0] = 2 * emptiness(online, copy, bus)
-    out[1] = 3 * (emptiness(online, copy, bus) - mean)
-    out[2] = np.exp(-5 * max(spare, 0))
-    out[3] = bus.plugged
-    out[4] = can_charge_at(online, copy, bus, bus.point)
-    out[5] = squash(5 * (bus.consumption - 1)) if bus.consumption else 0
-    out[6] = np.tanh(4 * own_margin(online, copy, bus))
-    if decision.bus == NONE:
-        out[7] = np.tanh(4 * margin_for(online, copy, bus, episode.trip))
-        out[8] = is_in_turn(online, copy, bus, episode.trip)

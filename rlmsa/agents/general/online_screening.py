@@ -1,37 +1,39 @@
-"""Online, each moment's questions in turn: departures, deadheads, and then charging.
+"""Online, each moment's questions in turn.
 
-The plan's runs to and from depots and chargers are made unasked. A plug that is free goes to the
-bus with the least charge in hand for the plan's work.
+With diesels they are of departures and then deadheads, and the plan's runs to and from depots are
+made unasked. With batteries they are of each bus's duty, which is then driven as `plan` would.
 """
 
 import numpy as np
 
 from rlmsa.agents.general import questions
 from rlmsa.agents.general.balance import STEPS, forecast_balance, step_at
+from rlmsa.agents.general.duty_questions import ask_duty, ask_nothing
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import own_margin, takes_orders
+from rlmsa.sim.online.booking import keep_duties, notes_off_plan
 from rlmsa.sim.online.depot_runs import run_depot_runs
-from rlmsa.sim.online.errands import move_to_and_from_chargers
+from rlmsa.sim.online.duties import skip_closed_trips
 from rlmsa.sim.online.forecast import update_forecast
 from rlmsa.sim.online.orders import run_trip
-from rlmsa.sim.online.plugs import share_plugs
 from rlmsa.sim.online.rules import end_moment, next_waiting
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import TICK, Online
 from rlmsa.sim.online.street import Street
 from rlmsa.sim.state import NONE
 
-_DEPARTURES, _PLANNED, _FETCHES, _CHARGES, _OVER = range(5)
+_DEPARTURES, _PLANNED, _FETCHES, _OVER = range(4)
 # The kind of question that a copy has got to, and the `next` deadhead, trip or bus to look at. It
-# has been `asked` something today.
-_TURN = record("stage next", flags="asked")
+# has been `asked` something today, and about the present bus `repeats` times.
+_TURN = record("stage next repeats", flags="asked")
+# When a bus's duty was last looked at, and its first trip then.
+_LOOK = record("time trip")
 _FETCH_SECONDS = 40 * MINUTE
-# A bus in a charger's queue is looked at when it comes, and then this often.
-_QUEUE_SECONDS = 3 * MINUTE
+# A bus that has traded its duty is asked about the new one at once.
+_MOST_REPEATS = 3
 
 
 class GeneralScreening(TargetSet[OnlineSimulator]):
@@ -44,20 +46,30 @@ class GeneralScreening(TargetSet[OnlineSimulator]):
         self._turns = np.zeros(copies, _TURN)
         # When each stand was last asked about.
         self._fetched = np.full((copies, stands), NONE)
+        self._looks = np.full(simulator.state.buses.shape, NONE, _LOOK)
 
     def records(self) -> list[Array]:
-        return [self._turns, self._fetched]
+        return [self._turns, self._fetched, self._looks]
 
     def screen(self, simulator: OnlineSimulator) -> None:
-        _screen(simulator.arrays, simulator.street, self._turns, self._fetched)
+        _screen(simulator.arrays, simulator.street, self._turns, self._fetched, self._looks)
 
 
 @kernel
-def _screen(online: Online, street: Street, turns: Records, fetched: Array) -> None:
+def _screen(online: Online, street: Street, turns: Records, fetched: Array, looks: Records) -> None:
     balance = np.empty((fetched.shape[1], STEPS), np.int32)
     for copy, episode in enumerate(online.state.episodes):
         turn, has_question = turns[copy], False
         while not (episode.done or has_question):
+            if online.days.info[episode.day].batteries:
+                if not turn.next and not turn.repeats:
+                    update_forecast(online, copy)
+                has_question = _next_duty(online, copy, turn, looks[copy])
+                if not has_question:
+                    keep_duties(online, copy)
+                    end_moment(online, street, copy)
+                    turn.next = 0
+                continue
             if turn.stage == _DEPARTURES:
                 has_question = _next_departure(online, copy, turn)
             elif turn.stage == _PLANNED:
@@ -66,27 +78,12 @@ def _screen(online: Online, street: Street, turns: Records, fetched: Array) -> N
                 update_forecast(online, copy)
                 forecast_balance(online, copy, balance)
                 has_question = _next_fetch(online, copy, turn, balance, fetched[copy])
-            elif turn.stage == _CHARGES and online.days.info[episode.day].batteries:
-                has_question = _next_charge(online, copy, turn)
             elif turn.stage == _OVER:
-                _close_moment(online, street, copy)
+                run_depot_runs(online, copy)
+                end_moment(online, street, copy)
             if not has_question:
                 turn.stage, turn.next = (turn.stage + 1) % (_OVER + 1), 0
         turn.asked |= has_question
-
-
-@inlined
-def _close_moment(online: Online, street: Street, copy: int) -> None:
-    episode = online.state.episodes[copy]
-    if online.days.info[episode.day].batteries:
-        move_to_and_from_chargers(online, copy, True)
-        for bus in online.state.buses[copy, : episode.fleet]:
-            bus.claim = -own_margin(online, copy, bus)
-        # Only the agent takes a plug from a bus.
-        share_plugs(online, copy, np.inf)
-    else:
-        run_depot_runs(online, copy)
-    end_moment(online, street, copy)
 
 
 @inlined
@@ -132,18 +129,38 @@ def _next_fetch(online: Online, copy: int, turn: Records, balance: Array, fetche
 
 
 @inlined
-def _next_charge(online: Online, copy: int, turn: Records) -> bool:
+def _next_duty(online: Online, copy: int, turn: Records, looks: Records) -> bool:
+    """The first question has one answer, so that an episode has a step."""
     episode = online.state.episodes[copy]
+    buses = online.state.buses[copy, : episode.fleet]
+    if not turn.asked:
+        ask_nothing(online, copy, buses[0])
+        return True
+    if not notes_off_plan(online, copy):
+        return False
+    for bus in buses:
+        skip_closed_trips(online, copy, bus)
     while turn.next < episode.fleet:
-        bus = online.state.buses[copy, turn.next]
-        turn.next += 1
-        if not takes_orders(bus, episode.now):
-            continue
-        has_come = bus.arrival == episode.now
-        if online.state.points[copy, bus.point].plugs:
-            is_due = has_come or episode.now % _QUEUE_SECONDS == 0
-            if is_due and questions.ask_plug(online, copy, bus):
+        bus, look = buses[turn.next], looks[turn.next]
+        if turn.repeats < _MOST_REPEATS and _is_due(online, copy, bus, look):
+            look.time = episode.now
+            look.trip = bus.first
+            if ask_duty(online, copy, bus):
+                turn.repeats += 1
                 return True
-        elif has_come and questions.ask_charge(online, copy, bus):
-            return True
+        turn.next += 1
+        turn.repeats = 0
     return False
+
+
+@inlined
+def _is_due(online: Online, copy: int, bus: Records, look: Records) -> bool:
+    if bus.first == NONE:
+        return False
+    episode = online.state.episodes[copy]
+    ahead = online.days.trips[episode.day, bus.first].departure - episode.now
+    if look.trip != bus.first:
+        return ahead <= _FETCH_SECONDS or not bus.running
+    must_act = ahead == 0 or (bus.arrival == episode.now and not bus.running)
+    is_stale = ahead <= _FETCH_SECONDS and episode.now - look.time >= TICK
+    return look.time < episode.now and (must_act or is_stale)

@@ -1,4 +1,4 @@
-"""What the agent is asked online. Each function fills the slots, or returns False.
+"""What the agent is asked on a day of diesels. Each function fills the slots, or returns False.
 
 A slot's `priority` is its price: 0 for the usual answer, and more for the others.
 """
@@ -8,26 +8,14 @@ from rlmsa.agents.general.scales import duration
 from rlmsa.compiling.kernels import Records, inlined, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import (
-    bound_trip,
-    can_charge_at,
-    is_in_turn,
-    margin_for,
-    may_go,
-    own_margin,
-)
-from rlmsa.sim.online.errands import emptiness, nearest_charger
-from rlmsa.sim.online.orders import has_free_plug, log_has_room
-from rlmsa.sim.online.plugs import could_charge
 from rlmsa.sim.online.rules import first_in, is_free, may_run
 from rlmsa.sim.online.state import TICK, Online
-from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT, clear, fill, make_room
+from rlmsa.sim.slots import DROP, MOVE, SEND, WAIT, clear, fill, make_room
 from rlmsa.sim.state import NONE
 
-# The prices of an unusual answer, of another bus than the first, and of a whole battery.
+# The prices of an unusual answer, and of another bus than the first.
 _OTHERWISE = 1.0
 _OTHER_BUS = 0.3
-_BATTERY = 3.0
 # A deadhead that is cancelled can lose several trips.
 _CANCEL = 1.5
 # Fetching a bus is where most is to be gained, so it is tried often.
@@ -39,14 +27,13 @@ _LATE_SECONDS = 5 * MINUTE
 # A bus is fetched only for a stand that would be short for this long within an hour.
 _LEAST_SHORT_SECONDS = 4 * MINUTE
 _HOUR_STEPS = 60 * MINUTE // STEP_SECONDS
-# A bus may be sent to charge once it has spent this share of its battery.
-_LOW_SHARE = 0.5
 
 
 @inlined
-def _begin(online: Online, copy: int, destination: int, bus: int) -> None:
+def _begin(online: Online, copy: int, destination: int) -> None:
     decision = online.state.decisions[copy]
-    decision.planned, decision.destination, decision.bus = NONE, destination, bus
+    decision.planned = NONE
+    decision.destination = destination
     clear(online.state.slots[copy])
 
 
@@ -66,9 +53,7 @@ def _offer_no_bus(slots: Records, price: float, action: int) -> None:
 
 @inlined
 def _has_twin(online: Online, copy: int, bus: Records) -> bool:
-    """Whether a diesel that is just like this one has a slot."""
-    if online.days.info[online.state.episodes[copy].day].batteries:
-        return False
+    """Whether a bus that is just like this one has a slot."""
     for slot in online.state.slots[copy]:
         is_alike = slot.open and slot.point == bus.point and slot.used == bus.used
         if is_alike and online.state.buses[copy, slot.bus].subfleet == bus.subfleet:
@@ -76,31 +61,11 @@ def _has_twin(online: Online, copy: int, bus: Records) -> bool:
     return False
 
 
-@inlined
-def _price_of(online: Online, copy: int, bus: Records, usual: Records) -> float:
-    """Diesels go first in, first out. With batteries, a bus keeps to the plan's work if it has the
-    charge for that."""
-    episode = online.state.episodes[copy]
-    price = _OTHERWISE * (usual.used and not bus.used)
-    if not online.days.info[episode.day].batteries:
-        return max(price, _OTHER_BUS * (bus.number != usual.number))
-    if is_in_turn(online, copy, bus, episode.trip):
-        price = -_OTHERWISE
-    return price + _BATTERY * max(-margin_for(online, copy, bus, episode.trip), 0)
-
-
-@inlined
-def _start_at_zero(slots: Records) -> None:
-    least = slots[0].priority
-    for slot in slots:
-        slot.priority -= least
-
-
 @subroutine
 def _offer_buses_at(online: Online, copy: int, usual: Records, action: int, seconds: int) -> None:
     """The bus that came first, and the others that stand with it."""
     episode, slots = online.state.episodes[copy], online.state.slots[copy, :-_KEPT_SLOTS]
-    _offer(slots, _price_of(online, copy, usual, usual), action, usual, seconds)
+    _offer(slots, 0.0, action, usual, seconds)
     for bus in online.state.buses[copy, : episode.fleet]:
         is_here = bus.number != usual.number and bus.point == usual.point
         is_able = is_here and is_free(bus, episode.now) and not (action == MOVE and bus.moved)
@@ -109,8 +74,8 @@ def _offer_buses_at(online: Online, copy: int, usual: Records, action: int, seco
             and not _has_twin(online, copy, bus)
             and may_run(online, copy, bus, episode.trip)
         ):
-            _offer(slots, _price_of(online, copy, bus, usual), action, bus, seconds)
-    _start_at_zero(slots)
+            price = _OTHERWISE if usual.used and not bus.used else _OTHER_BUS
+            _offer(slots, price, action, bus, seconds)
 
 
 @subroutine
@@ -121,12 +86,11 @@ def ask_departure(online: Online, copy: int) -> bool:
     usual = first_in(online, copy, trip.origin, False, episode.trip)
     if usual == NONE:
         return False
-    _begin(online, copy, trip.destination, NONE)
+    _begin(online, copy, trip.destination)
     _offer_buses_at(online, copy, online.state.buses[copy, usual], SEND, 0)
     first, late = online.state.buses[copy, slots[0].bus], episode.now - trip.departure
     may_wait = late + TICK <= online.plans.rules[episode.day].max_late
-    is_held = first.plugged and margin_for(online, copy, first, episode.trip) < 0
-    if may_wait and (is_held or not first.used):
+    if may_wait and not first.used:
         _offer_no_bus(slots, _OTHERWISE, WAIT)
     if late >= _LATE_SECONDS:
         _offer_no_bus(slots, _OTHERWISE, DROP)
@@ -144,24 +108,13 @@ def ask_planned(online: Online, copy: int, number: int) -> bool:
     bus = first_in(online, copy, move.origin, True, move.trip)
     if bus == NONE:
         return False
-    _begin(online, copy, move.destination, NONE)
+    _begin(online, copy, move.destination)
     online.state.decisions[copy].planned = number
     episode.trip = move.trip
     seconds = online.days.deadhead[episode.day, move.origin, move.destination]
     _offer_buses_at(online, copy, online.state.buses[copy, bus], MOVE, seconds)
     _offer_no_bus(online.state.slots[copy], _CANCEL, DROP)
     return True
-
-
-@inlined
-def _may_fetch(online: Online, copy: int, bus: Records, number: int) -> bool:
-    episode = online.state.episodes[copy]
-    origin = online.days.trips[episode.day, number].origin
-    if not online.days.info[episode.day].batteries:
-        is_able = is_free(bus, episode.now) and not bus.moved
-    else:
-        is_able = log_has_room(online, copy) and may_go(online, copy, bus, origin)
-    return is_able and may_run(online, copy, bus, number)
 
 
 @subroutine
@@ -172,7 +125,7 @@ def ask_fetch(online: Online, copy: int, number: int, levels: Array) -> bool:
     episode, slots = online.state.episodes[copy], online.state.slots[copy]
     trip = online.days.trips[episode.day, number]
     latest = trip.departure + online.plans.rules[episode.day].max_late
-    _begin(online, copy, trip.origin, NONE)
+    _begin(online, copy, trip.origin)
     for bus in online.state.buses[copy, : episode.fleet]:
         seconds = online.days.deadhead[episode.day, bus.point, trip.origin]
         ready = max(bus.ready, episode.now) + seconds
@@ -182,59 +135,12 @@ def ask_fetch(online: Online, copy: int, number: int, levels: Array) -> bool:
             continue
         short = seconds_under(levels, step_at(episode.now, ready), _HOUR_STEPS, 0)
         is_wanted = short >= _LEAST_SHORT_SECONDS and not _has_twin(online, copy, bus)
-        if is_wanted and _may_fetch(online, copy, bus, number):
+        is_able = is_free(bus, episode.now) and not bus.moved
+        if is_wanted and is_able and may_run(online, copy, bus, number):
             price = _FETCH * (1 + duration(seconds))
             _offer(slots[:-_KEPT_SLOTS], price, MOVE, bus, seconds)
     if not slots[0].open:
         return False
     episode.trip = number
     _offer_no_bus(slots, 0.0, WAIT)
-    return True
-
-
-@subroutine
-def ask_charge(online: Online, copy: int, bus: Records) -> bool:
-    """Does a bus that is low, and stands where there is no charger, drive to the nearest?"""
-    episode = online.state.episodes[copy]
-    if emptiness(online, copy, bus) < _LOW_SHARE or can_charge_at(online, copy, bus, bus.point):
-        return False
-    if bound_trip(online, copy, bus) != NONE or not log_has_room(online, copy):
-        return False
-    point = nearest_charger(online, copy, bus)
-    if point == NONE:
-        return False
-    _begin(online, copy, point, bus.number)
-    seconds = online.days.deadhead[episode.day, bus.point, point]
-    _offer_no_bus(online.state.slots[copy], 0.0, WAIT)
-    _offer(online.state.slots[copy], _OTHERWISE + duration(seconds) / 2, MOVE, bus, seconds)
-    return True
-
-
-@inlined
-def _is_first_in_queue(online: Online, copy: int, bus: Records) -> bool:
-    for other in online.state.buses[copy, : online.state.episodes[copy].fleet]:
-        waits = other.point == bus.point and not other.plugged and could_charge(online, copy, other)
-        if waits and own_margin(online, copy, other) < own_margin(online, copy, bus):
-            return False
-    return could_charge(online, copy, bus)
-
-
-@subroutine
-def ask_plug(online: Online, copy: int, bus: Records) -> bool:
-    """Does the bus in a charger's queue that has least in hand take the plug of one with more?"""
-    if bus.plugged or has_free_plug(online, copy, bus.point) or not log_has_room(online, copy):
-        return False
-    if not _is_first_in_queue(online, copy, bus):
-        return False
-    slots = online.state.slots[copy]
-    _begin(online, copy, bus.point, bus.number)
-    for other in online.state.buses[copy, : online.state.episodes[copy].fleet]:
-        if other.plugged and other.point == bus.point:
-            ahead = own_margin(online, copy, other) - own_margin(online, copy, bus)
-            if ahead > 0:
-                _offer(slots[:-_KEPT_SLOTS], -_BATTERY * ahead, UNPLUG, other, 0)
-    if not slots[0].open:
-        return False
-    _offer_no_bus(slots, 0.0, WAIT)
-    _start_at_zero(slots)
     return True

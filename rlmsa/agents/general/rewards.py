@@ -8,13 +8,17 @@ import numpy as np
 from rlmsa.agents.cost_reward import CostReward, S
 from rlmsa.agents.general.demand import Demand, demand_of, shortfall
 from rlmsa.agents.general.onward import Onward, onward_of
-from rlmsa.compiling.kernels import kernel
+from rlmsa.agents.general.prospects import own_prospect
+from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NONE, Days, way_home
+
+# A duty that lacks this share of a battery is taken to lose a trip.
+_SHARE_FOR_A_TRIP = 0.15
 
 
 class _CostInAdvance(CostReward[S]):
@@ -32,7 +36,8 @@ class OfflineCostInAdvance(_CostInAdvance[OfflineSimulator]):
 
 
 class OnlineCostInAdvance(_CostInAdvance[OnlineSimulator]):
-    """The plan's buses and each bus's run home are paid for, and a late trip pays as it waits."""
+    """The plan's buses and each bus's run home are paid for, and a late trip pays as it waits.
+    With batteries, so is what each bus's duty is forecast to bring."""
 
     def potential(self, simulator: OnlineSimulator) -> Array:
         planned = np.array([len(operation.plan.blocks) for operation in simulator.operations])
@@ -49,9 +54,8 @@ def _likely_to_come(days: Days, state: OfflineState, demand: Demand, onward: Onw
             costs[copy] = info.bus * shortfall(demand, subfleets, state.subfleets[copy], episode)
             for bus in state.buses[copy, : episode.fleet if info.depots else 0]:
                 paid = way_home(days, episode.day, bus.subfleet, bus.point)
-                costs[copy] += info.deadhead * (
-                    onward.home[episode.day, bus.trip, bus.subfleet] - paid
-                )
+                later = onward.home[episode.day, bus.trip, bus.subfleet]
+                costs[copy] += info.deadhead * (later - paid)
     return costs
 
 
@@ -61,6 +65,9 @@ def _sure_to_come(online: Online, planned_buses: Array) -> Array:
     for copy, episode in enumerate(online.state.episodes):
         info = online.days.info[episode.day]
         costs[copy] = info.bus * max(planned_buses[copy] - episode.buses, 0)
+        if info.batteries:
+            costs[copy] += _cost_of_duties(online, copy)
+            continue
         for bus in online.state.buses[copy, : episode.fleet]:
             costs[copy] += info.deadhead * way_home(
                 online.days, episode.day, bus.subfleet, bus.point
@@ -72,3 +79,17 @@ def _sure_to_come(online: Online, planned_buses: Array) -> Array:
             if online.state.runs[copy, number].bus == NONE:
                 costs[copy] += info.late * late
     return costs
+
+
+@inlined
+def _cost_of_duties(online: Online, copy: int) -> float:
+    episode = online.state.episodes[copy]
+    info, cost = online.days.info[episode.day], 0.0
+    # An open trip that is in no duty is as good as lost.
+    for run in online.state.runs[copy, episode.first_open : info.trips]:
+        cost += info.uncovered * (run.bus == NONE)
+    for bus in online.state.buses[copy, : episode.fleet]:
+        own = own_prospect(online, copy, bus)
+        cost += info.deadhead * own.deadhead + info.late * own.late
+        cost += info.uncovered * (own.lost + own.lacking / _SHARE_FOR_A_TRIP - own.trips)
+    return cost

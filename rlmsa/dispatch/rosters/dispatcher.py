@@ -5,15 +5,15 @@ import numpy as np
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.dispatch.day import one_copy
-from rlmsa.dispatch.duties import Duties, follow_duties, planned_duties
 from rlmsa.dispatch.interface import Order, Situation
-from rlmsa.dispatch.keep_duties import drive_as_booked, goes_to_plan
+from rlmsa.dispatch.keep_duties import drive_plan, is_off_plan
 from rlmsa.dispatch.rosters.forecasting import Wait, follow_route, step
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, planned_roster
 from rlmsa.dispatch.rosters.search import improve
 from rlmsa.dispatch.tracked_day import TrackedDay
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.sim.online.charge_checks import bound_trip, lacking_kwh, place_of
+from rlmsa.sim.online.duties import follow_duties
 from rlmsa.sim.online.errands import emptiness
 from rlmsa.sim.online.forecast import expected_ready, update_forecast
 from rlmsa.sim.online.plugs import NO_CLAIM, could_charge, share_plugs
@@ -46,37 +46,34 @@ class RosterDispatcher:
 
     def __init__(self, operation: Operation) -> None:
         self._day = TrackedDay(one_copy(operation))
-        self._duties = planned_duties(operation)
-        self._roster = planned_roster(self._day.online, self._duties)
-        self._as_booked = True
+        self._roster = planned_roster(self._day.online)
         self._next_search = -NEVER
 
     def decide(self, situation: Situation) -> list[Order]:
-        online, roster, duties = self._day.online, self._roster, self._duties
+        online, roster = self._day.online, self._roster
         self._day.show(situation)
-        self._as_booked = self._as_booked and goes_to_plan(online)
-        if self._as_booked:
-            drive_as_booked(online, duties)
+        if not is_off_plan(online):
+            drive_plan(online)
             return self._day.orders()
         if situation.now >= self._next_search:
             self._next_search = (situation.now // _SEARCH_SECONDS + 1) * _SEARCH_SECONDS
-            _catch_up(online, roster, duties)
-            _follow_all(online, roster, duties)
+            _catch_up(online, roster)
+            _follow_all(online, roster)
             _share_plug_time(online, roster)
-            _follow_all(online, roster, duties)
+            _follow_all(online, roster)
             improve(online, roster)
-            _follow_all(online, roster, duties)
-        _drive(online, roster, duties)
+            _follow_all(online, roster)
+        _drive(online, roster)
         return self._day.orders()
 
 
 @kernel
-def _catch_up(online: Online, roster: Roster, duties: Duties) -> None:
+def _catch_up(online: Online, roster: Roster) -> None:
     """Lists each bus's open trips, with their forecasts."""
     update_forecast(online, 0)
     for bus in online.state.buses[0]:
         roster.lengths[bus.number] = 0
-        called, bound = duties.buses[bus.number].called, bound_trip(online, 0, bus)
+        called, bound = bus.called, bound_trip(online, 0, bus)
         if called != NONE and roster.choices[called].stop != bus.point:
             roster.choices[called].stop = NONE
         if bound != NONE:
@@ -120,26 +117,26 @@ def _set_start(online: Online, roster: Roster, bus: Records, state: Records, usu
 
 
 @kernel
-def _follow_all(online: Online, roster: Roster, duties: Duties) -> None:
+def _follow_all(online: Online, roster: Roster) -> None:
     """Also notes who charges when, and writes the routes as duties."""
     usual = _fleet_consumption(online)
     roster.plugged[:] = 0
     for bus in online.state.buses[0]:
-        states, duty, last = roster.states[bus.number], duties.buses[bus.number], NONE
+        states, last = roster.states[bus.number], NONE
         _set_start(online, roster, bus, states[0], usual)
-        duty.first = duty.called = NONE
+        bus.first = bus.called = NONE
         for at, number in enumerate(roster.routes[bus.number, : roster.lengths[bus.number]]):
             states[at + 1] = states[at]
             wait = step(online, roster, bus, states[at + 1], number)
             if wait.point == NONE:
                 continue
-            task = duties.tasks[number]
+            task = online.state.tasks[0, number]
             task.next, task.stop = NONE, wait.stop
             task.start, task.hold = wait.start, roster.choices[number].hold
             if last == NONE:
-                duty.first = number
+                bus.first = number
             else:
-                duties.tasks[last].next = number
+                online.state.tasks[0, last].next = number
             last = number
             _note_charging(roster, wait)
         follow_route(online, roster, bus, bus.number, roster.lengths[bus.number], np.inf)
@@ -172,19 +169,17 @@ def _share_plug_time(online: Online, roster: Roster) -> None:
 
 
 @kernel
-def _drive(online: Online, roster: Roster, duties: Duties) -> None:
-    follow_duties(online, duties, False)
+def _drive(online: Online, roster: Roster) -> None:
+    follow_duties(online, 0, False)
     usual = _fleet_consumption(online)
     for bus in online.state.buses[0]:
-        bus.claim = (
-            _claim(online, roster, duties, bus, usual) if could_charge(online, 0, bus) else NO_CLAIM
-        )
+        bus.claim = _claim(online, roster, bus, usual) if could_charge(online, 0, bus) else NO_CLAIM
     share_plugs(online, 0, _MARGIN)
 
 
 @inlined
-def _claim(online: Online, roster: Roster, duties: Duties, bus: Records, usual: float) -> float:
-    first, info = duties.buses[bus.number].first, online.days.info[0]
+def _claim(online: Online, roster: Roster, bus: Records, usual: float) -> float:
+    first, info = bus.first, online.days.info[0]
     claim = _EMPTY_CLAIM * emptiness(online, 0, bus)
     if first == NONE:
         return claim
@@ -202,7 +197,7 @@ def _claim(online: Online, roster: Roster, duties: Duties, bus: Records, usual: 
         state.spent = max(state.spent + sign * kwh / 2, 0)
         saved += sign * follow_route(online, roster, bus, trial, 0, np.inf)
     due = online.days.trips[0, first].departure
-    is_held = duties.tasks[first].hold > 0 or lacking_kwh(online, 0, bus, first) > 0
+    is_held = online.state.tasks[0, first].hold > 0 or lacking_kwh(online, 0, bus, first) > 0
     if is_held and due <= online.state.episodes[0].now + _CLAIM_SECONDS:
         claim += _HELD_CLAIM
     return claim + max(saved, 0) / max(info.uncovered, info.bus)

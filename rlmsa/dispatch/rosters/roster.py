@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, record
-from rlmsa.dispatch.duties import Duties
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.state import Online
@@ -41,13 +40,13 @@ class Roster(NamedTuple):
     plug_seconds: Array
 
 
-def planned_roster(online: Online, duties: Duties) -> Roster:
+def planned_roster(online: Online) -> Roster:
     """A trip that the plan leaves out is given to the first bus, as dropped."""
-    trips, buses = online.days.trips[0], len(duties.buses)
+    trips, buses = online.days.trips[0], online.state.buses.shape[1]
     choices = np.zeros(len(trips), CHOICE)
     choices["bus"] = np.maximum(online.plans.trips["bus"][0], 0)
     choices["dropped"] = online.plans.trips["bus"][0] == NONE
-    choices["stop"] = duties.tasks["stop"]
+    choices["stop"] = online.state.tasks["stop"][0]
     rows = buses + 2
     slots = (
         online.state.points.shape[1],

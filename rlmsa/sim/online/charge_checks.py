@@ -48,10 +48,14 @@ def kwh_for_trip(online: Online, copy: int, bus: Records, trip: int) -> float:
 
 
 @inlined
-def has_charge_for(online: Online, copy: int, bus: Records, trip: int) -> bool:
+def _kwh_by_way_of(online: Online, copy: int, bus: Records, trip: int) -> float:
     origin = online.days.trips[online.state.episodes[copy].day, trip].origin
-    needed = kwh_to(online, copy, bus, origin) + kwh_for_trip(online, copy, bus, trip)
-    return needed <= spare_kwh(online, copy, bus)
+    return kwh_to(online, copy, bus, origin) + kwh_for_trip(online, copy, bus, trip)
+
+
+@inlined
+def has_charge_for(online: Online, copy: int, bus: Records, trip: int) -> bool:
+    return _kwh_by_way_of(online, copy, bus, trip) <= spare_kwh(online, copy, bus)
 
 
 @inlined
@@ -88,6 +92,12 @@ def takes_orders(bus: Records, now: int) -> bool:
 @inlined
 def can_charge_at(online: Online, copy: int, bus: Records, point: int) -> bool:
     return place_of(online, copy, bus, point).high > 0
+
+
+@inlined
+def has_charger(online: Online, copy: int, bus: Records, point: int) -> bool:
+    """One that works now."""
+    return can_charge_at(online, copy, bus, point) and online.state.points[copy, point].plugs > 0
 
 
 @inlined
@@ -133,8 +143,7 @@ def strays(bus: Records) -> bool:
 @inlined
 def lacking_kwh(online: Online, copy: int, bus: Records, trip: int) -> float:
     """For the order to run the trip to be accepted, and for the bus not to risk running flat."""
-    origin = online.days.trips[online.state.episodes[copy].day, trip].origin
-    needed = kwh_to(online, copy, bus, origin) + kwh_for_trip(online, copy, bus, trip)
+    needed = _kwh_by_way_of(online, copy, bus, trip)
     if strays(bus):
         at_worst = _CAUTION * bus.consumption * needed - kind_of(online, copy, bus).reserve
         # A full bus can do no better than go.
@@ -154,26 +163,3 @@ def rank_by_charge(online: Online, copy: int, bus: Records, trip: int) -> int:
     if bus.subfleet != online.plans.trips[day, trip].subfleet:
         rank += _OTHER_SUBFLEET
     return rank if bus.used else rank + _UNUSED
-
-
-@inlined
-def is_in_turn(online: Online, copy: int, bus: Records, trip: int) -> bool:
-    """Whether the plan has this trip follow the one that the bus last ran, or begin its day."""
-    planned = online.plans.trips[online.state.episodes[copy].day]
-    return planned[trip].bus == bus.number if bus.trip == NONE else planned[bus.trip].next == trip
-
-
-@inlined
-def margin_for(online: Online, copy: int, bus: Records, trip: int) -> float:
-    """The share of its battery that the bus has beyond what the plan's work from this trip on
-    needs. The trip may be NONE."""
-    planned = online.plans.trips[online.state.episodes[copy].day]
-    needed = 0.0 if trip == NONE else planned[trip].day_kwh
-    return (spare_kwh(online, copy, bus) - needed) / kind_of(online, copy, bus).capacity
-
-
-@inlined
-def own_margin(online: Online, copy: int, bus: Records) -> float:
-    """For the work that the plan has follow the bus's last trip."""
-    planned = online.plans.trips[online.state.episodes[copy].day]
-    return margin_for(online, copy, bus, NONE if bus.trip == NONE else planned[bus.trip].next)

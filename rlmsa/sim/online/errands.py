@@ -1,4 +1,4 @@
-"""The plain rule for batteries, which `fifo` and the agents follow alike.
+"""The plain rule for batteries, which `fifo` and the older agents follow alike.
 
 The emptiest bus makes each of the plan's runs to a charger or depot, and the fullest each run from
 one. Plugs go to the emptiest. A bus that had to go and charge comes back to where it was.
@@ -11,7 +11,7 @@ from rlmsa.problem.clock import HOUR
 from rlmsa.sim.online.charge_checks import (
     bound_trip,
     can_charge_at,
-    is_in_turn,
+    has_charger,
     kind_of,
     lacking_kwh,
     may_go,
@@ -41,23 +41,17 @@ def emptiness(online: Online, copy: int, bus: Records) -> float:
 
 @subroutine
 def tend_batteries(online: Online, copy: int) -> None:
-    move_to_and_from_chargers(online, copy, False)
+    _run_errands(online, copy)
+    _clear_departures(online, copy)
+    for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
+        _come_back(online, copy, bus)
     for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
         bus.claim = emptiness(online, copy, bus)
     share_plugs(online, copy, EMPTIER)
 
 
-@subroutine
-def move_to_and_from_chargers(online: Online, copy: int, in_turn: bool) -> None:
-    """With `in_turn`, a run of the plan goes first to the bus whose turn it is."""
-    _run_errands(online, copy, in_turn)
-    _clear_departures(online, copy)
-    for bus in online.state.buses[copy, : online.state.episodes[copy].fleet]:
-        _come_back(online, copy, bus)
-
-
 @inlined
-def _run_errands(online: Online, copy: int, in_turn: bool) -> None:
+def _run_errands(online: Online, copy: int) -> None:
     episode, settled = online.state.episodes[copy], online.state.settled[copy]
     for number in range(online.plans.rules[episode.day].deadheads):
         move = online.plans.deadheads[episode.day, number]
@@ -65,7 +59,7 @@ def _run_errands(online: Online, copy: int, in_turn: bool) -> None:
             break
         if settled[number] or not (move.pulls_out or move.pulls_in):
             continue
-        bus = _errand_bus(online, copy, move, in_turn) if episode.now <= move.latest else NONE
+        bus = _errand_bus(online, copy, move) if episode.now <= move.latest else NONE
         if bus != NONE:
             own = online.state.buses[copy, bus]
             own.planned_after, own.strayed_after = own.trip, NONE
@@ -87,7 +81,7 @@ def _destination(online: Online, copy: int, bus: Records, move: Records) -> int:
 
 
 @inlined
-def _errand_bus(online: Online, copy: int, move: Records, in_turn: bool) -> int:
+def _errand_bus(online: Online, copy: int, move: Records) -> int:
     episode = online.state.episodes[copy]
     from_depot = move.pulls_out and move.origin == _planned_home(online, copy, move)
     to_trip = (
@@ -109,8 +103,6 @@ def _errand_bus(online: Online, copy: int, move: Records, in_turn: bool) -> int:
                 if bus.subfleet == online.plans.trips[episode.day, move.trip].subfleet
                 else rank
             )
-        if in_turn and is_in_turn(online, copy, bus, move.trip):
-            rank = -np.inf
         if rank >= least or bound_trip(online, copy, bus) != NONE:
             continue
         goes = may_go(online, copy, bus, _destination(online, copy, bus, move))
@@ -139,7 +131,7 @@ def _clear_departures(online: Online, copy: int) -> None:
 
 @inlined
 def _send_to_charge(online: Online, copy: int, bus: Records) -> None:
-    point = nearest_charger(online, copy, bus)
+    point = _nearest_charger(online, copy, bus)
     if point != NONE and log_has_room(online, copy):
         bus.strayed_after = bus.trip
         deadhead(online, copy, bus.number, point)
@@ -166,13 +158,12 @@ def _come_back(online: Online, copy: int, bus: Records) -> None:
 
 
 @inlined
-def nearest_charger(online: Online, copy: int, bus: Records) -> int:
+def _nearest_charger(online: Online, copy: int, bus: Records) -> int:
     """One that works, and that the bus may go to, or NONE."""
     day = online.state.episodes[copy].day
     seconds, chosen = online.days.deadhead[day, bus.point], as_int64(NONE)
     for point in range(online.days.info[day].points):
-        works = can_charge_at(online, copy, bus, point) and online.state.points[copy, point].plugs
         is_nearer = chosen == NONE or seconds[point] < seconds[chosen]
-        if works and is_nearer and may_go(online, copy, bus, point):
+        if has_charger(online, copy, bus, point) and is_nearer and may_go(online, copy, bus, point):
             chosen = point
     return chosen

@@ -11,13 +11,14 @@ from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.conditions import Conditions
 from rlmsa.sim.online.driven import driven_schedule, with_outcomes
-from rlmsa.sim.online.orders import deadhead, drop, plug_in, run_trip, unplug
+from rlmsa.sim.online.duty_changes import change_duty
+from rlmsa.sim.online.orders import deadhead, drop, run_trip
 from rlmsa.sim.online.rules import begin_days
 from rlmsa.sim.online.state import Online, OnlineState, online_day_arrays, plan_arrays, start_day
 from rlmsa.sim.online.street import new_street, no_street
 from rlmsa.sim.parts import Parts
 from rlmsa.sim.simulator import Simulator, Streams
-from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT
+from rlmsa.sim.slots import DROP, MOVE, SEND, TRADE, WAIT
 from rlmsa.sim.state import NONE, stack
 
 
@@ -97,9 +98,8 @@ def _apply(online: Online, actions: Array) -> None:
             deadhead(online, copy, slot.bus, decision.destination)
         elif slot.action == DROP and decision.planned == NONE:
             drop(online, copy, episode.trip)
-        elif slot.action == UNPLUG:
-            unplug(online, copy, online.state.buses[copy, slot.bus])
-            plug_in(online, copy, online.state.buses[copy, decision.bus])
+        elif slot.action >= TRADE:
+            change_duty(online, copy, online.state.buses[copy, decision.bus], slot)
         elif slot.action == WAIT and slot.bus != NONE:
             online.state.buses[copy, slot.bus].held = True
         if decision.planned != NONE and slot.action != WAIT:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, extended, record
+from rlmsa.problem.chains import chains_of
 from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.schedule import CHARGE, PULL_IN, PULL_OUT, TRIP, Leg
 from rlmsa.problem.timetable import Array, Timetable
@@ -28,13 +29,16 @@ _ORDERS_FOR_A_BUS = 96
 # `stands` counts the points once for each type, as if each type had its own.
 # A line's own delays count for half of its forecast after `evidence` seconds of running.
 RULES = record("max_late fleet deadheads stands evidence moments", flags="has_history")
-PLANNED_BUS = record("home subfleet")
+PLANNED_BUS = record("home subfleet first")
 # The subfleet that the plan gives a trip, and the first of the stands of its type.
 # By the history, or else 0: its `usual` extra seconds, and their standard deviation.
 # With batteries: its `km`, and the plan's `bus` or NONE, which needs `block_kwh` as it sets out, to
 # reach a refuge or a charge along its block. Before the trip it `charges_at` a point, or NONE.
-# That bus goes on to the trip `next`, or NONE, and needs `day_kwh` to finish its day as planned.
-PLANNED_TRIP = record("subfleet stands bus charges_at next", "usual spread km block_kwh day_kwh")
+PLANNED_TRIP = record("subfleet stands bus charges_at", "usual spread km block_kwh")
+# With batteries, a bus's duty is a chain of these. A trip's bus goes on to the trip `next`, or
+# NONE. It comes by the point `stop`, or straight if that is NONE, and has booked a plug there from
+# `start` to `end`. While it has a plug, it may be held for so many seconds past its time.
+TASK = record("next stop start end hold")
 # An empty run of the plan, which is of no use once it cannot start by `latest`. It leads to `trip`,
 # or as a pull-in follows it. The last pull-ins are left out, since every bus ends by going home.
 # With batteries, a run to a charger counts as a pull-in, and one from it as a pull-out.
@@ -42,8 +46,8 @@ PLANNED = record("start latest origin destination trip", flags="pulls_out pulls_
 
 # `first_open` is the first trip that has neither left nor been given up, `unseen` the first that
 # has not been looked at in this moment, and `orders` the length of the order log. `moment` is the
-# first of the plan's that may be still to come.
-ONLINE_EPISODE = extended(EPISODE, "first_open unseen orders moment")
+# first of the plan's that may be still to come. The day is `off_plan` once anything has strayed.
+ONLINE_EPISODE = extended(EPISODE, "first_open unseen orders moment", flags="off_plan")
 # A bus has `moved` if it has deadheaded since its last trip and is not `at_home` in its depot, and
 # is `held` if it is unused and kept back. Until it last moved, it had `stood` so long since its
 # last trip or pull-out, and had that much `layover` since its last trip. It `ran` a trip since its
@@ -55,10 +59,11 @@ _DRIVEN_BUS = extended(BUS, "number stood layover in_vain", flags="moved held at
 # that time. It has driven `planned_kwh` today, and used `consumption` times that, which is 0 until
 # it has moved. `last_layover` was counted with its latest trip. `claim` is a dispatcher's note of
 # how much it wants a plug. The plain rule notes the trip after which it made a run of the plan, as
-# `planned_after`, or went to charge unplanned, as `strayed_after`.
+# `planned_after`, or went to charge unplanned, as `strayed_after`. Its duty begins with the trip
+# `first`, or NONE, and it has `called` at the stop of that trip, or NONE.
 ONLINE_BUS = extended(
     _DRIVEN_BUS,
-    "repaired since left last_layover planned_after strayed_after",
+    "repaired since left last_layover planned_after strayed_after first called",
     "plugged recalled went_low flat",
     "run_kwh kwh_ahead full_at planned_kwh consumption claim",
 )
@@ -68,8 +73,8 @@ ONLINE_POINT = extended(POINT, "plugs taken")
 # `lacked_charge` if a bus could have run it but for its battery.
 RUN = record("bus departure extra", flags="lacked_charge")
 # The slots are about the deadhead of the plan numbered `planned`, or if that is NONE about the
-# episode's trip. `destination` is where the bus in question would go. A slot that unplugs its bus
-# gives the plug to `bus`.
+# episode's trip. `destination` is where the bus in question would go. If they change a duty, it is
+# that of `bus`.
 DECISION = record("planned destination bus")
 # `target` is a trip for SEND and DROP, and otherwise a point. `action` is NONE for a run that
 # came to nothing, since its bus ran flat.
@@ -80,7 +85,7 @@ class Plans(NamedTuple):
     """By timetable: the rules, and the plan's buses, trips and empty runs in time order.
 
     The rest is empty without batteries: `kinds` by subfleet, `places` by subfleet and point, `km`
-    between points, and the `moments` at which the plan has a bus do something.
+    between points, the `moments` at which the plan has a bus do something, and its `tasks`.
     """
 
     rules: Records
@@ -91,6 +96,7 @@ class Plans(NamedTuple):
     places: Records
     km: Array
     moments: Array
+    tasks: Records
 
 
 class OnlineState(NamedTuple):
@@ -104,6 +110,7 @@ class OnlineState(NamedTuple):
     decisions: Records
     orders: Records
     settled: Array
+    tasks: Records
 
 
 class Forecast(NamedTuple):
@@ -163,7 +170,9 @@ def plan_arrays(operation: Operation) -> Plans:
     counts = len(buses), len(moves), stands
     rules = np.array((operation.max_late_seconds, *counts, evidence, 0, history is not None), RULES)
     no_batteries = np.zeros(0, KIND), np.zeros((0, 0), PLACE), np.zeros((0, 0)), np.zeros(0, int)
-    plans = Plans(rules, buses, trips, np.array(sorted(moves), PLANNED), *no_batteries)
+    plans = Plans(
+        rules, buses, trips, np.array(sorted(moves), PLANNED), *no_batteries, np.zeros(0, TASK)
+    )
     return _with_batteries(operation, plans) if timetable.electric else plans
 
 
@@ -177,28 +186,16 @@ def _with_batteries(operation: Operation, plans: Plans) -> Plans:
     )
     plans.rules["moments"] = len(moments)
     plans.trips["km"] = timetable.km
-    plans.trips["bus"] = plans.trips["charges_at"] = plans.trips["next"] = NONE
+    plans.trips["bus"] = plans.trips["charges_at"] = NONE
     for bus, block in enumerate(operation.plan.blocks):
         _note_block_kwh(timetable, plans, bus, block.legs)
-        _note_rest_of_day(timetable, plans, bus, block.legs)
-    return plans
-
-
-def _note_rest_of_day(timetable: Timetable, plans: Plans, bus: int, legs: Sequence[Leg]) -> None:
-    subfleet = plans.buses["subfleet"][bus]
-    rate, supply = plans.kinds["kwh_per_km"][subfleet], plans.places["high"][subfleet]
-    needed, following = 0.0, NONE
-    for leg in reversed(legs):
-        start, end = timetable.point_index[leg.origin], timetable.point_index[leg.destination]
-        if leg.kind == TRIP:
-            trip = plans.trips[number := timetable.trip_index[leg.trip_id]]
-            needed += rate * trip["km"]
-            trip["next"], trip["day_kwh"] = following, needed
-            following = number
-        elif leg.kind == CHARGE:
-            needed = max(needed - supply[start] * (leg.arrival - leg.departure), 0)
-        else:
-            needed += rate * plans.km[start, end]
+    tasks = np.full(len(timetable), NONE, TASK)
+    plans.buses["first"] = NONE
+    for bus, (_, trips, _, stops) in enumerate(chains_of(operation.plan)):
+        plans.buses["first"][bus] = trips[0]
+        for trip, after, stop in zip(trips, [*trips[1:], NONE], stops, strict=False):
+            tasks[trip] = after, *stop, 0
+    return plans._replace(tasks=tasks)
 
 
 def _note_block_kwh(timetable: Timetable, plans: Plans, bus: int, legs: Sequence[Leg]) -> None:
@@ -277,6 +274,7 @@ def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Onlin
         np.zeros(copies, DECISION),
         np.zeros((copies, orders), ORDER),
         np.zeros((copies, plans.deadheads.shape[1]), np.bool_),
+        plans.tasks[day_of_copy],
     )
     state.episodes["day"] = day_of_copy
     state.episodes["fleet"] = plans.rules["fleet"][day_of_copy]
@@ -290,7 +288,8 @@ def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Onlin
     state.buses["subfleet"] = plans.buses["subfleet"][day_of_copy]
     state.buses["at_home"] = depots[day_of_copy, None]
     state.buses["ready"] = np.minimum(first, 0)[day_of_copy, None]
-    state.buses["planned_after"] = state.buses["strayed_after"] = NONE
+    state.buses["planned_after"] = state.buses["strayed_after"] = state.buses["called"] = NONE
+    state.buses["first"] = plans.buses["first"][day_of_copy]
     state.buses["number"] = np.arange(fleet)
     if batteries.any():
         own = batteries[day_of_copy]

@@ -12,7 +12,7 @@ from rlmsa.agents.policy import as_policy
 from rlmsa.agents.rollout import play
 from rlmsa.formats.delays import delay_model
 from rlmsa.sim.online.conditions import Conditions, read_hazards
-from rlmsa.sim.slots import DROP, MOVE, SEND, UNPLUG, WAIT
+from rlmsa.sim.slots import CALL, DROP, HOLD, MOVE, SEND, TRADE, WAIT
 from tests.batteries import random_electric_day
 from tests.fleets import crossing, random_fleet_day
 from tests.instances import greedy_trap, random_timetable, with_next_trips
@@ -68,7 +68,7 @@ def test_online_any_play_is_valid_and_earns_minus_its_cost():
         ]
         conditions = Conditions(delay_model("severe"), hazards)
         taken |= play_at_random(online_simulator(operations, GENERAL, conditions), seed)
-    assert taken == {SEND, MOVE, WAIT, DROP, UNPLUG}
+    assert taken == {SEND, MOVE, WAIT, DROP, TRADE, CALL, HOLD}
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -138,3 +138,16 @@ def test_a_batch_of_environments_gives_what_single_ones_do(phase):
         ours, theirs = (env.step(np.ones(3, int)) for env in envs)
         assert np.array_equal(ours[0]["observations"], theirs[0]["observations"])
         assert ours[1] == pytest.approx(theirs[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_batteries_the_first_slot_drives_the_day_as_plan_does(seed):
+    plan = rlmsa.solve(terminals(seed), "greedy")
+    simulator = online_simulator([Operation(plan)], GENERAL, Conditions(delay_model("severe")))
+    simulator.reset([0], np.random.default_rng(seed))
+    questions = 0
+    while not simulator.done.all():
+        simulator.step([0])
+        questions += 1
+    day = rlmsa.simulate(plan, simulator.extra[0], "plan")
+    assert questions > 1 and day.schedule.cost == pytest.approx(simulator.costs()[0])

@@ -92,7 +92,8 @@ def test_the_tutorial_runs(cli, tmp_path, monkeypatch, ray_cluster, no_solving):
 
 
 @pytest.mark.parametrize(
-    ("task", "beaten"), [("electric", ["untrained", "greedy"]), ("electric_delays", ["untrained"])]
+    ("task", "beaten"),
+    [("electric", ["untrained", "greedy"]), ("electric_delays", ["untrained", "fifo"])],
 )
 def test_what_the_shipped_weights_beat_beyond_the_interval(cli, tmp_path, no_solving, task, beaten):
     assert cli("evaluate", "shipped", "--task", task, "--out", "table").code == 0
