@@ -1,11 +1,20 @@
 """A network for any number of slots, in any order."""
 
+from weakref import WeakKeyDictionary
+
 import torch
 from torch import Tensor, nn
 
 from rlmsa.agents.network import Network
+from rlmsa.agents.set_kernel import SetWeights, scores_and_values
 from rlmsa.problem.errors import require_whole
 from rlmsa.sim.parts import Layout
+
+# Beyond this, PyTorch's matrix products are the faster.
+_MOST_COMPILED_WIDTH = 64
+_LAYERS = [*[nn.Linear] * 6, nn.Sequential, nn.Linear, nn.ReLU, nn.Linear]
+# Kept outside the networks, since a copy of one would not have views of its own weights.
+_ARRAYS: WeakKeyDictionary[nn.Module, tuple[int, SetWeights | None]] = WeakKeyDictionary()
 
 
 class SetNetwork(Network):
@@ -26,6 +35,36 @@ class SetNetwork(Network):
         self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
 
     def forward(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
+        if not observations.is_cpu:
+            return self._over_all_slots(observations, mask)
+        weights = None if torch.is_grad_enabled() else self._arrays()
+        if weights is None:
+            return self._over_open_slots(observations, mask)
+        seen = observations.detach().contiguous().numpy()
+        scores, values = scores_and_values(weights, seen, mask.contiguous().numpy())
+        return torch.from_numpy(scores), torch.from_numpy(values)
+
+    def _arrays(self) -> SetWeights | None:
+        """Views of the weights, unless they are too many or a subclass has other layers."""
+        address = next(self.parameters()).data_ptr()
+        if self not in _ARRAYS or _ARRAYS[self][0] != address:
+            layers = [type(layer) for layer in self.modules()][1:]
+            arrays = [parameter.detach().numpy() for parameter in self.parameters()]
+            is_plain = layers == _LAYERS and len(arrays) == len(SetWeights._fields)
+            fits = is_plain and len(arrays[0]) <= _MOST_COMPILED_WIDTH
+            _ARRAYS[self] = address, SetWeights(*arrays) if fits else None
+        return _ARRAYS[self][1]
+
+    def _over_all_slots(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
+        """For a GPU. No shape depends on the mask, so the host never has to wait to learn one."""
+        context = self.context(observations[:, : self.context_size])
+        slots = observations[:, self.context_size :].unflatten(1, (mask.shape[1], -1))
+        candidates = self.encode((self.candidate(slots) + context[:, None]).relu()).relu()
+        pooled = (candidates * mask[..., None]).amax(dim=1)
+        scores = self.actor((self.compare(candidates) + self.rivals(pooled)[:, None]).relu())
+        return scores[..., 0] * mask, self.critic(pooled)[:, 0]
+
+    def _over_open_slots(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
         context = self.context(observations[:, : self.context_size])
         slots = observations[:, self.context_size :].unflatten(1, (mask.shape[1], -1))
         # Most slots are empty, so only the open ones go through the layers.

@@ -1,8 +1,12 @@
+import copy
+
 import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.fx.experimental.symbolic_shapes import ShapeEnv
 
+from rlmsa.agents.set_network import SetNetwork
+from rlmsa.sim.parts import Layout
 from rlmsa.training.rllib.distribution import SlotChoice
 from rlmsa.training.rllib.modules import PolicyModule, QModule
 
@@ -87,3 +91,34 @@ def test_the_choice_of_a_slot_is_a_categorical_distribution():
     )
     assert torch.allclose(ours[0].kl(ours[1]), kl, atol=1e-5)
     assert torch.equal(ours[0].to_deterministic().sample(), logits[0].argmax(1))
+
+
+def test_the_set_networks_three_ways_agree():
+    torch.manual_seed(0)
+    network = SetNetwork(Layout(5, 7, 6), 16)
+    seen, mask = torch.randn(40, 47), torch.rand(40, 6) < 0.5
+    mask[:, 3] = True
+    found = []
+    for way in (network, network._over_all_slots):
+        network.zero_grad()
+        scores, values = way(seen, mask)
+        (scores.square().sum() + values.sum()).backward()
+        found.append([scores, values, *(one.grad.clone() for one in network.parameters())])
+    assert all(torch.allclose(*pair, atol=1e-5) for pair in zip(*found, strict=True))
+    with torch.no_grad():
+        network(seen, mask)
+        # Neither a change of the weights nor a copy may leave the compiled way behind.
+        for own in (network, copy.deepcopy(network)):
+            own.encode.weight *= 2
+            pairs = zip(own(seen, mask), own._over_open_slots(seen, mask), strict=True)
+            assert own._arrays() and all(torch.allclose(*pair, atol=1e-5) for pair in pairs)
+
+
+def test_off_the_cpu_the_set_network_never_reads_a_value():
+    """A tensor on this device has none to read."""
+    with torch.device("meta"):
+        scores, values = SetNetwork(Layout(5, 7, 6))(
+            torch.ones(3, 47), torch.ones(3, 6, dtype=bool)
+        )
+    (scores.sum() + values.sum()).backward()
+    assert scores.shape == (3, 6)
