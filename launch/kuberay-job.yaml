@@ -7,7 +7,9 @@ metadata:
 spec:
   entrypoint: >-
     rlmsa sweep +ablation=algorithms preset=cluster resources=cluster resources.autoscaling=true
-    out=s3://YOUR-BUCKET/rlmsa/algorithms
+    out=s3://YOUR-BUCKET/rlmsa/algorithms resume=auto
+  # A job that fails gets a new cluster, on which resume=auto continues the run.
+  backoffLimit: 2
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -23,6 +25,10 @@ spec:
           containers:
             - name: ray-head
               image: YOUR-IMAGE
+              # Only the head writes to storage. Give it credentials with, for example:
+              #   kubectl create secret generic rlmsa-storage --from-env-file=aws.env
+              envFrom:
+                - secretRef: { name: rlmsa-storage, optional: true }
               resources:
                 limits: { cpu: "2", memory: 8Gi }
     workerGroupSpecs:
@@ -38,3 +44,17 @@ spec:
                 image: YOUR-IMAGE
                 resources:
                   limits: { cpu: "12", memory: 16Gi }
+
+      # These start only if the entry point asks for them, with preset=large resources=gpu.
+      - groupName: gpus
+        replicas: 0
+        minReplicas: 0
+        maxReplicas: 2
+        rayStartParams: {}
+        template:
+          spec:
+            containers:
+              - name: ray-gpu-worker
+                image: YOUR-IMAGE
+                resources:
+                  limits: { cpu: "4", memory: 16Gi, nvidia.com/gpu: 1 }

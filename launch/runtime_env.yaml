@@ -1,4 +1,4 @@
-# For nodes that have Ray 2.61 but not rlmsa's other dependencies:
+# For nodes that have Ray but not rlmsa's other dependencies:
 #   ray job submit --working-dir . --runtime-env launch/runtime_env.yaml -- python launch/sweep.py ...
 pip:
   - alns==7.0.0
@@ -25,4 +25,8 @@ pip:
   - tensorboard==2.22.0
   - torch==2.13.0
   - typer==0.29.5
-  - ray[default,rllib]==2.61.0
+  # With no version, this adds RLlib's dependencies to whichever Ray the cluster has.
+  - ray[default,rllib]
+config:
+  # PyTorch is several gigabytes, which can take longer than Ray's ten minutes.
+  setup_timeout_seconds: 3600
