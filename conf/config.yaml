@@ -17,7 +17,7 @@ phase: offline # or online
 episodes: 1000
 seeds: [0]
 out: null # a new folder or a storage URI; by default one under outputs/
-resume: null # the folder or URI of a run to continue
+resume: null # the folder or URI of a run to continue; auto starts or continues the run at out
 init: null # a policy folder to fine-tune from, or "shipped"
 keep: last # the weights to keep: last, or best by the evaluation gap
 evaluations: 20

@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from rlmsa.cli.main import main
 from rlmsa.compiling import cache_folder
 
 # Importing this keeps Ray on loopback, whichever test imports Ray first.
-from rlmsa.training.ray_session import ray_session
+from rlmsa.training.ray_session import environment, ray_session
 
 # Processes with a home of their own share the compiled kernels too.
 os.environ[cache_folder.VARIABLE] = str(cache_folder.cache_folder())
@@ -49,7 +50,10 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def ray_cluster():
     """One Ray for all of a worker's tests, since each start takes seconds."""
-    with ray_session(cpus=2):
+    with ExitStack() as stack:
+        # These GPUs are only numbers to Ray.
+        with environment({"RAY_OVERRIDE_RESOURCES": '{"GPU": 2}'}):
+            stack.enter_context(ray_session(cpus=2))
         yield
 
 

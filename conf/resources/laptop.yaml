@@ -5,3 +5,5 @@ gpus_per_learner: 0
 cpus: null # for the embedded Ray; null means all
 address: null # a cluster to join; a Ray job joins its own without this
 autoscaling: false # true waits for new nodes where false refuses a trial that does not fit
+parallel: false # true has each learner play its own share of a round
+retries: 3 # how often a trial that loses a process starts again from its checkpoint

@@ -12,6 +12,7 @@ import torch
 from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, require_fit
 from rlmsa.flows.fleets_apart import joined, parts_of, sharing_time
+from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import require_number, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Array, Timetable
@@ -57,6 +58,11 @@ def play(
                 noise = rng.gumbel(size=simulator.masks.shape) * temperatures[:, None]
             earned += simulator.step(choose(policy, simulator, noise))
     return earned
+
+
+def best_episode(totals: dict[str, Array], costs: Costs) -> int:
+    buses = totals["buses"] * costs.buses_first
+    return int(np.lexsort((totals["cost"], buses, totals["uncovered"]))[0])
 
 
 def roll_out(
@@ -124,9 +130,7 @@ def _sample(
         simulator.reset(np.zeros(len(batch), int), rng)
         started = time.perf_counter()
         play(policy, simulator, rng, batch if batch.any() else None)
-        episodes = simulator.state.episodes
-        buses = episodes["buses"] * timetable.costs.buses_first
-        best = int(np.lexsort((simulator.costs(), buses, episodes["uncovered"]))[0])
+        best = best_episode(simulator.totals(), timetable.costs)
         found += [simulator.schedule(copy) for copy in sorted({best if found else 0, best})]
         found[1:] = [min(found, key=lambda one: one.figures.rank(timetable.costs))]
         if 2 * time.perf_counter() - started > deadline:

@@ -16,6 +16,7 @@ Data = Annotated[Path | None, Option(help="The folder of real timetables; see do
 _BENCHMARKS = {
     "speed": ("rlmsa.training.benchmarks.speed", "speed", False),
     "scaling": ("rlmsa.training.benchmarks.scaling", "scaling", False),
+    "parallel": ("rlmsa.experiments.bench_parallel", "parallel", True),
     "resources": ("rlmsa.experiments.bench_learning", "resources", False),
     "learning": ("rlmsa.experiments.bench_learning", "learning", False),
     "rounds": ("rlmsa.experiments.bench_learning", "large_rounds", False),

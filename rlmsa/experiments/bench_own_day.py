@@ -64,7 +64,7 @@ def _cells(runs: list[_Run], bound: float) -> tuple[str, ...]:
 def _run(data: Path, name: str, method: str, limit: float, seed: int) -> _Run:
     timetable = read_electric(data, name)
     if method == LEARN:
-        learned, seconds = timed(lambda: learn_day(timetable, limit, seed))
+        learned, seconds = timed(lambda: learn_day(timetable, limit, seed, cores=1))
         return _Run(learned.schedule.figures, seconds, None, learned.trained.cost)
     policy = None
     if method == _UNTRAINED:

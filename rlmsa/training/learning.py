@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import ray
 
 from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
-from rlmsa.agents.rollout import one_thread, play
+from rlmsa.agents.rollout import best_episode, one_thread, play
 from rlmsa.checker.check import certify
 from rlmsa.formats.atomic import replacing, require_free
 from rlmsa.problem.errors import require_number, require_whole
@@ -23,7 +22,7 @@ from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.search import improve_by_exchanges
 from rlmsa.training.api import algorithm_config
-from rlmsa.training.ray_session import cluster_address, ray_session
+from rlmsa.training.ray_session import available, ray_session
 from rlmsa.training.rllib.algorithms import BatchAlgorithm
 from rlmsa.training.sweep.events import Scalar, add_scalars, start_events
 
@@ -31,7 +30,9 @@ TIME_LIMIT = 150.0
 _EXCHANGES_SHARE = 0.15
 # Every episode of a round plays the same day.
 _SETTINGS: dict[str, Any] = {"copies": 32, "plays": 32, "lr": 2e-3}
-_MOST_RUNNERS = 8
+_MOST_LEARNERS = 8
+# Learners take several seconds to start, which less training than this does not win back.
+_LEAST_PARALLEL_SECONDS = 30
 
 # Gets the seconds that have gone, and the least cost so far.
 Progress = Callable[[float, float], None]
@@ -86,6 +87,7 @@ def learn_day(
     seed: int,
     policy: Policy | str | Path | None = None,
     progress: Progress = lambda seconds, cost: None,
+    cores: int | None = None,
 ) -> Learned:
     require_number("the time limit", time_limit, 0)
     require_whole("the seed", seed, 0, 2**31)
@@ -104,7 +106,7 @@ def learn_day(
 
         if learned.first.buses:
             with ray_session():
-                day.train(seed, started + (1 - _EXCHANGES_SHARE) * time_limit, is_stopped)
+                day.train(seed, started + (1 - _EXCHANGES_SHARE) * time_limit, is_stopped, cores)
         if learned.first.buses and not is_stopped():
             left = time_limit - seconds()
             learned.schedule = improve_by_exchanges(learned.trained, seed, left, is_stopped)
@@ -113,12 +115,22 @@ def learn_day(
     return learned
 
 
+def algorithm_for(timetable: Timetable, start: Policy, seed: int, learners: int) -> BatchAlgorithm:
+    options = {"points": padded_points(start, [timetable])}
+    config = algorithm_config(
+        "ppo", timetable, start.agent, seed=seed, episodes=2**31, env_config=options, **_SETTINGS
+    )
+    config.learners(num_learners=learners, learner_config_dict={"parallel": True})
+    algorithm: BatchAlgorithm = config.build_algo()
+    algorithm.set_network(start.network)
+    return algorithm
+
+
 class _Day:
     def __init__(self, timetable: Timetable, start: Policy) -> None:
         self._timetable = timetable
-        self._points = padded_points(start, [timetable])
         self._simulator = offline_simulator(
-            [timetable], start.agent, points=self._points, rewards=False
+            [timetable], start.agent, points=padded_points(start, [timetable]), rewards=False
         )
         require_fit(start, self._simulator)
         self._simulator.reset([0], np.random.default_rng(0))
@@ -126,23 +138,15 @@ class _Day:
         first = self._simulator.schedule(0)
         self.learned = Learned(start, first, first, first)
 
-    def train(self, seed: int, deadline: float, is_stopped: Callable[[], bool]) -> None:
+    def train(
+        self, seed: int, deadline: float, is_stopped: Callable[[], bool], cores: int | None
+    ) -> None:
         # RLlib warns of its new API before it has read its own `log_level`.
         logging.getLogger("ray.rllib").setLevel(logging.ERROR)
         start = self.learned.policy
-        options = {"points": self._points}
-        config = algorithm_config(
-            "ppo",
-            self._timetable,
-            start.agent,
-            seed=seed,
-            episodes=2**31,
-            env_config=options,
-            **_SETTINGS,
-        )
-        algorithm: BatchAlgorithm = config.env_runners(num_env_runners=_runners()).build_algo()
+        learners = _learners(cores, deadline - time.perf_counter())
+        algorithm = algorithm_for(self._timetable, start, seed, learners)
         try:
-            algorithm.set_network(start.network)
             began = time.perf_counter()
             algorithm.pace = lambda: (time.perf_counter() - began) / max(deadline - began, 1)
             while (
@@ -164,9 +168,7 @@ class _Day:
 
     def _note_round(self, algorithm: BatchAlgorithm) -> None:
         learned, episodes, costs = self.learned, algorithm.episodes, self._timetable.costs
-        best = np.lexsort(
-            (episodes["cost"], episodes["buses"] * costs.buses_first, episodes["uncovered"])
-        )[0]
+        best = best_episode(episodes, costs)
         rank = (
             episodes["uncovered"][best],
             episodes["buses"][best] * costs.buses_first,
@@ -184,11 +186,9 @@ class _Day:
         learned.scalars += [(f"loss/{name}", done, one) for name, one in algorithm.losses.items()]
 
 
-def _runners() -> int:
-    """On this machine alone, a runner takes longer to start and to feed than it saves."""
-    if cluster_address(None) is None:
-        return 0
-    return int(np.clip(ray.available_resources().get("CPU", 0) - 1, 0, _MOST_RUNNERS))
+def _learners(cores: int | None, seconds: float) -> int:
+    count = min(cores or available("CPU"), _MOST_LEARNERS)
+    return count if count > 1 and seconds >= _LEAST_PARALLEL_SECONDS else 0
 
 
 @contextmanager

@@ -1,6 +1,11 @@
-"""Every use of Ray's private API, to check at each upgrade. A test keeps the rest free of it."""
+"""Every use of a private API, to check at each upgrade. A test keeps the rest free of Ray's."""
 
+import os
+import socket
+from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
+from urllib.parse import parse_qsl, urlparse
 
 
 def allow_outward_address(allowed: bool) -> None:
@@ -18,3 +23,25 @@ def explore(module: Any, batch: dict[str, Any], **options: Any) -> dict[str, Any
 def forward_train(module: Any, batch: dict[str, Any]) -> dict[str, Any]:
     """`forward_train`, less its switching of every layer to training mode at each minibatch."""
     return module._forward_train(batch)
+
+
+def meet_on_one_address() -> None:
+    """The store at which PyTorch's processes meet listens on every interface, unless it is given
+    a socket. RLlib has no setting for that, so a learner replaces how it is made."""
+    from torch.distributed.rendezvous import _rendezvous_handlers
+
+    _rendezvous_handlers["env"] = _meet
+
+
+def _meet(url: str, timeout: timedelta, **ignored: Any) -> Iterator[tuple[Any, int, int]]:
+    from torch.distributed import TCPStore
+
+    query = dict(parse_qsl(urlparse(url).query))
+    rank, size = int(query["rank"]), int(query["world_size"])
+    host, port = os.environ["MASTER_ADDR"], int(os.environ["MASTER_PORT"])
+    listening = None
+    if rank == 0:
+        bound = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+        bound.bind((host, port))
+        listening = bound.detach()
+    yield TCPStore(host, port, size, rank == 0, timeout, master_listen_fd=listening), rank, size

@@ -77,12 +77,16 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
         token = Path(home) / ".ray" / "auth_token"
         token.touch(mode=0o600)
         token.write_text(_TOKEN)
-        loopback = "lo" if "lo" in psutil.net_if_addrs() else "lo0"
+        loopback = _loopback_interface()
         private = {
             "HOME": home,
+            # That is where Windows has its home.
+            "USERPROFILE": home,
             cache_folder.VARIABLE: str(cache_folder.cache_folder()),
             "PYTHONUSERBASE": site.getuserbase(),
             "GLOO_SOCKET_IFNAME": loopback,
+            "NCCL_SOCKET_IFNAME": loopback,
+            "NCCL_IB_DISABLE": "1",
         }
         started = set()
         try:
@@ -102,6 +106,20 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
                     started |= set(process.children(recursive=True))
             ray.shutdown()
             _end(started)
+
+
+def _loopback_interface() -> str:
+    for name, addresses in psutil.net_if_addrs().items():
+        if any(one.address == "127.0.0.1" for one in addresses):
+            return name
+    raise InputError("this machine has no loopback interface, to which Ray could be kept.")
+
+
+def available(resource: str) -> int:
+    """How many "CPU" or "GPU" the cluster's living nodes have."""
+    import ray
+
+    return int(sum(node["Resources"].get(resource, 0) for node in ray.nodes() if node["Alive"]))
 
 
 def require_room(bundles: Sequence[Mapping[str, float]]) -> None:

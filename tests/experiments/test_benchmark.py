@@ -18,7 +18,7 @@ from rlmsa.experiments import (
     bench_policy,
 )
 from rlmsa.training.benchmarks import speed
-from rlmsa.training.benchmarks.scaling import _Model
+from rlmsa.training.benchmarks.round_model import Links, RoundModel, Shape
 from tests.batteries import shuttle
 from tests.feeds import make_feed
 from tests.fleets import crossing
@@ -131,14 +131,16 @@ def test_bad_input(cli, arguments, message):
 
 
 def test_the_scaling_model_by_hand():
-    model = _Model(16, 10, 1, 0.5, 0.25, 0.1, 0.4, 0.5, 0.125, 0.05)
+    model, links = RoundModel(16, 10, 1, 0.5, 0.25, 0.05, 0.1, 0.4, 0.5), Links(0.125, 0.05, 1)
     # Playing is 1 + 16 * 0.5, and learning 0.25 + 10 * (0.1 + 0.4).
-    assert model.seconds(0, 0) == model.seconds(0, 0, overlap=True) == pytest.approx(14.25)
+    assert model.seconds(Shape(), links) == pytest.approx(14.25)
     # Four runners play 4 each, and cost 4 calls and one sending.
-    assert model.seconds(4, 0) == pytest.approx(1 + 3 + 5.25)
-    assert model.seconds(4, 0, overlap=True) == pytest.approx(1 + 5.25)
-    assert model.seconds(99, 0) == model.seconds(16, 0)
-    assert model.seconds(0, 2) == pytest.approx(9 + 0.25 + 10 * 0.35 + 2 * 0.75)
+    assert model.seconds(Shape(4), links) == pytest.approx(1 + 3 + 5.25)
+    assert model.seconds(Shape(4, overlap=True), links) == pytest.approx(1 + 5.25)
+    assert model.seconds(Shape(0, 2), links) == pytest.approx(9 + 0.25 + 10 * 0.35 + 2 * 0.75)
+    # In parallel two play 8 each, share all the preparing but the shuffle, and send nothing.
+    both = Shape(learners=2, parallel=True)
+    assert model.seconds(both, links) == pytest.approx(5 + 0.15 + 10 * 0.35 + 2 * 0.125)
 
 
 def test_own_day_sets_learning_beside_the_other_methods(cli, tmp_path, monkeypatch, ray_cluster):

@@ -10,6 +10,7 @@ import urllib.request
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 RAY = str(Path(sys.executable).with_name("ray"))
@@ -42,13 +43,24 @@ def wait_for_nodes(count):
     raise TimeoutError("the cluster did not start")
 
 
+def lose_at_checkpoint(node, job):
+    """Kills all of a node's processes at once, as a power cut would."""
+    while not any(Path.home().glob("rlmsa/**/checkpoint.pkl")):
+        assert job.poll() is None
+        time.sleep(0.05)
+    for process in [psutil.Process(node.pid), *psutil.Process(node.pid).children(recursive=True)]:
+        with suppress(psutil.Error):
+            process.kill()
+
+
 def main(working_dir, *jobs):
+    """The second node is lost during the last job."""
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
     nodes = [
         start(
             "--head",
             "--node-ip-address=127.0.0.1",
-            "--num-cpus=3",
+            "--num-cpus=2",
             f"--temp-dir={Path.home() / 'r'}",
         )
     ]
@@ -74,7 +86,10 @@ def main(working_dir, *jobs):
                 "--working-dir",
                 ".",
             ]
-            subprocess.run(f"{' '.join(submit)} {job}", shell=True, cwd=working_dir, check=True)
+            running = subprocess.Popen(f"{' '.join(submit)} {job}", shell=True, cwd=working_dir)
+            if job is jobs[-1]:
+                lose_at_checkpoint(nodes[-1], running)
+            assert running.wait() == 0
     finally:
         for node in reversed(nodes):
             node.terminate()

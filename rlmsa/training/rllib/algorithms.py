@@ -1,9 +1,9 @@
 """PPO, DQN and REINFORCE on the fast path. One iteration is one round of whole episodes."""
 
 import copy
-import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,26 +13,33 @@ from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.algorithms.dqn import DQN
 from ray.rllib.algorithms.ppo import PPO
 from ray.rllib.core import ALL_MODULES, DEFAULT_MODULE_ID
-from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils import metrics as names
-from scipy.special import log_softmax
 
 from rlmsa.agents.network import Network
 from rlmsa.problem.timetable import Array
 from rlmsa.training.rllib import experience
-from rlmsa.training.rllib.experience import Experience, Steps
+from rlmsa.training.rllib.exchange import LostLearnerError
+from rlmsa.training.rllib.experience import Experience
 from rlmsa.training.rllib.learners import ReinforceLearner
 from rlmsa.training.rllib.metrics import log_episodes
 from rlmsa.training.rllib.modules import PolicyModule
-from rlmsa.training.rllib.replay import Replay
+from rlmsa.training.rllib.parallel import Done, Work, play_and_fit
 from rlmsa.training.rllib.runner import BatchRunner, Round
 from rlmsa.training.rllib.sampling import Sampling
 from rlmsa.training.rllib.settings import own_settings
+from rlmsa.training.rllib.team import Share
+from rlmsa.training.rllib.updates import (
+    DQNUpdates,
+    Minibatches,
+    PPOUpdates,
+    ReinforceUpdates,
+    Updates,
+)
 
 PROGRESS = "rlmsa"
 _LOSSES = {"policy_loss": "policy", "vf_loss": "value", "qf_loss": "q", "entropy": "entropy"}
-_ROWS_AT_ONCE = 2048
+_TIMERS = {"sampling": names.ENV_RUNNER_SAMPLING_TIMER, "learning": names.LEARNER_UPDATE_TIMER}
 _NETWORK, _TARGET = "network.", "target."
 
 
@@ -44,6 +51,7 @@ class BatchAlgorithm(Algorithm):
     """
 
     pace: Callable[[], float] | None = None
+    updates_class: type[Updates]
 
     def setup(self, config: AlgorithmConfig) -> None:
         super().setup(config)
@@ -53,34 +61,23 @@ class BatchAlgorithm(Algorithm):
         self.actions: Array = np.zeros(0, np.int64)
         self.losses: dict[str, float] = {}
         self.seconds: dict[str, float] = {}
+        self.updates = self.updates_class(self.config, self.env_runner.module)
         self._ahead: Sampling | None = None
 
     def training_step(self) -> None:
         started = time.perf_counter()
-        with self.metrics.log_time((names.TIMERS, names.ENV_RUNNER_SAMPLING_TIMER)):
-            (steps, self.episodes), played_by = self.collect()
-        sampled = time.perf_counter()
+        is_parallel = self.own["parallel"] and self.config.num_learners > 0
+        sampling = self._round_on_learners() if is_parallel else self._round_on_runners()
         window = self.config.metrics_num_episodes_for_smoothing
         log_episodes(self.metrics, self.episodes, window, (names.ENV_RUNNER_RESULTS,))
-        self.counts["steps"] += len(steps.last)
-        rng = np.random.default_rng([self.config.seed or 0, self.counts["rounds"], 2**32])
-        self.actions = steps.actions
-        with self.metrics.log_time((names.TIMERS, names.LEARNER_UPDATE_TIMER)):
-            self.learn(self._scaled(steps), played_by, rng)
         self.counts["rounds"] += 1
         self.counts["episodes"] += len(self.episodes["reward"])
-        self.seconds = {"sampling": sampled - started, "learning": time.perf_counter() - sampled}
-
-    def learn(self, steps: Steps, played_by: dict[str, Array], rng: np.random.Generator) -> None:
-        raise NotImplementedError
+        self.seconds = {"sampling": sampling, "learning": time.perf_counter() - started - sampling}
+        for stage, timer in _TIMERS.items():
+            self.metrics.log_value((names.TIMERS, timer), self.seconds[stage], reduce="ema")
 
     def exploration(self, progress: float) -> dict[str, float]:
         return {}
-
-    @property
-    def shares_days(self) -> bool:
-        """Whether several episodes play each day, which RLlib's own runner cannot arrange."""
-        return self.own["plays"] > 1 and "day" in self.episodes
 
     def weights(self) -> dict[str, Array]:
         """A copy, since a local learner hands out the arrays that it goes on to change."""
@@ -122,27 +119,11 @@ class BatchAlgorithm(Algorithm):
         self._ahead = Sampling(group, self._round(following)) if overlap else None
         return played, current.work.weights
 
-    def update(self, columns: dict[str, Any], minibatches: Sequence[Array | slice]) -> None:
-        self.counts["updates"] += len(minibatches)
-        timesteps = {
-            names.NUM_ENV_STEPS_SAMPLED_LIFETIME: self.learners_clock(),
-            "progress": self._progress(self.counts["episodes"]),
-        }
-        results = self.learner_group.foreach_learner(
-            lambda learner: learner.fit(columns, minibatches, timesteps)
+    def update(self, minibatches: Minibatches, times: dict[str, Any]) -> None:
+        logged, *_ = self._on_learners(
+            lambda learner: learner.fit(minibatches.part_for(learner.exchange.team), times)
         )
-        logged, *_ = [result.get() for result in results]
-        own = logged[DEFAULT_MODULE_ID]
-        self.losses = {name: float(own[key].peek()) for key, name in _LOSSES.items() if key in own}
-        # This has a value for each row, which only RLlib's prioritised replay wants.
-        own.pop(names.TD_ERROR_KEY, None)
-        self.metrics.aggregate([logged], key=names.LEARNER_RESULTS)
-        trained = (names.LEARNER_RESULTS, ALL_MODULES, names.NUM_ENV_STEPS_TRAINED_LIFETIME)
-        self.metrics.log_value(trained, len(columns[Columns.ACTIONS]), reduce="lifetime_sum")
-
-    def learners_clock(self) -> int:
-        """The count of steps by which a learner follows its schedules."""
-        return self.counts["steps"]
+        self._note_fit(logged, minibatches.trained)
 
     def progress_state(self) -> dict[str, Any]:
         return {"counts": dict(self.counts), "ahead": self._ahead and tuple(self._ahead.work)}
@@ -161,85 +142,76 @@ class BatchAlgorithm(Algorithm):
         if PROGRESS in state:
             self.restore_progress(**state[PROGRESS])
 
-    def _scaled(self, steps: Steps) -> Steps:
-        rewards = steps.rewards * np.float32(self.own["reward_scale"])
-        if self.own["reward_in_buses"] and "bus_cost" in self.episodes:
-            rewards /= np.repeat(self.episodes["bus_cost"], self.episodes["length"])
-        steps = steps._replace(rewards=rewards)
-        if not self.shares_days:
-            return steps
-        # With a cost at every step, a discount would reward whatever adds steps, such as waiting.
-        return steps._replace(rewards=experience.rewards_less_other_plays(steps, self.episodes))
+    def _round_on_runners(self) -> float:
+        """Returns the seconds of sampling."""
+        started = time.perf_counter()
+        played, played_by = self.collect()
+        seconds = time.perf_counter() - started
+        self.episodes = played.episodes
+        self.actions = played.steps.actions
+        share, progress = Share(played, self.own["plays"]), self._progress(self.counts["episodes"])
+        for minibatches, times in self.updates.of_round(share, played_by, self.counts, progress):
+            self.update(minibatches, times)
+        return seconds
+
+    def _round_on_learners(self) -> float:
+        first = self.counts["episodes"]
+        progress = self._progress(first)
+        exploration = self.exploration(progress)
+        work = Work(self.updates_class, self._numbers(first), exploration, self.counts, progress)
+        done: list[Done] = self._on_learners(partial(play_and_fit, work=work))
+        self.episodes = {
+            name: np.concatenate([one.episodes[name] for one in done]) for name in done[0].episodes
+        }
+        self.actions = np.concatenate([one.actions for one in done])
+        self.counts = done[-1].counts
+        for logged, trained in done[-1].logs:
+            self._note_fit(logged, trained)
+        return max(one.sampling_seconds for one in done)
+
+    def _on_learners(self, call: Callable[[Any], Any]) -> list[Any]:
+        """In their order. A learner's own error comes before that of those who waited."""
+        results = sorted(
+            self.learner_group.foreach_learner(call), key=lambda one: one.actor_id or 0
+        )
+        errors = [result.get() for result in results if not result.ok]
+        if errors:
+            raise min(errors, key=lambda error: isinstance(error, LostLearnerError))
+        if len(results) < self.config.num_learners:
+            raise LostLearnerError("a learner no longer answers")
+        return [result.get() for result in results]
+
+    def _note_fit(self, logged: dict[str, Any], trained: int) -> None:
+        own = logged.get(DEFAULT_MODULE_ID, {})
+        self.losses |= {name: float(own[key].peek()) for key, name in _LOSSES.items() if key in own}
+        # This has a value for each row, which only RLlib's prioritised replay wants.
+        own.pop(names.TD_ERROR_KEY, None)
+        self.metrics.aggregate([logged], key=names.LEARNER_RESULTS)
+        key = (names.LEARNER_RESULTS, ALL_MODULES, names.NUM_ENV_STEPS_TRAINED_LIFETIME)
+        self.metrics.log_value(key, trained, reduce="lifetime_sum")
+
+    def _numbers(self, first: int) -> range:
+        end, budget = first + self.own["copies"], self.own["episodes"]
+        return range(first, min(end, budget) if first < budget else end)
 
     def _round(self, first: int) -> Round:
-        end, budget = first + self.own["copies"], self.own["episodes"]
-        numbers = range(first, min(end, budget) if first < budget else end)
-        return Round(numbers, self.weights(), self.exploration(self._progress(first)))
+        return Round(self._numbers(first), self.weights(), self.exploration(self._progress(first)))
 
     def _progress(self, episodes: int) -> float:
         return min(self.pace() if self.pace else episodes / self.own["episodes"], 1)
 
 
 class BatchPPO(BatchAlgorithm, PPO):
-    def learn(self, steps: Steps, played_by: dict[str, Array], rng: np.random.Generator) -> None:
-        config, count = self.config, len(steps.last)
-        logits, values = self._judge(steps, played_by)
-        advantages = experience.advantages(steps, values, config.gamma, config.lambda_)
-        if self.shares_days:
-            # The critic then learns only how the states of one day differ, which is all it needs.
-            advantages = experience.less_other_plays(advantages, steps, self.episodes)
-        columns = {
-            Columns.OBS: steps.observation(),
-            Columns.ACTIONS: steps.actions,
-            Columns.ACTION_DIST_INPUTS: logits,
-            Columns.ACTION_LOGP: log_softmax(logits, axis=1)[np.arange(count), steps.actions],
-            Columns.ADVANTAGES: experience.standardised(advantages),
-            Columns.VALUE_TARGETS: advantages + values,
-        }
-        parts = math.ceil(count / (config.minibatch_size or count))
-        epochs = (np.array_split(rng.permutation(count), parts) for _ in range(config.num_epochs))
-        self.update(columns, [minibatch for epoch in epochs for minibatch in epoch])
-
-    def _judge(self, steps: Steps, weights: dict[str, Array]) -> tuple[Array, Array]:
-        """The logits and values of the policy that played.
-
-        A runner's own would be rounded in a way that depends on how many episodes it had.
-        """
-        module, outputs = self.env_runner.module, []
-        module.set_state(weights)
-        for start in range(0, len(steps.last), _ROWS_AT_ONCE):
-            seen = steps.observation(slice(start, start + _ROWS_AT_ONCE))
-            batch = {Columns.OBS: {key: torch.tensor(rows) for key, rows in seen.items()}}
-            outputs.append(module.forward_inference(batch))
-        keys = Columns.ACTION_DIST_INPUTS, Columns.VF_PREDS
-        logits, values = (torch.cat([out[key] for out in outputs]).detach().numpy() for key in keys)
-        return logits, values
+    updates_class = PPOUpdates
 
 
 class BatchDQN(BatchAlgorithm, DQN):
-    def setup(self, config: AlgorithmConfig) -> None:
-        super().setup(config)
-        capacity = self.config.replay_buffer_config["capacity"]
-        self.replay = Replay(capacity, self.config.gamma, self.config.n_step)
+    updates_class = DQNUpdates
 
     def exploration(self, progress: float) -> dict[str, float]:
         left = max(1 - progress / self.own["exploration_share"], 0)
         initial, final = self.own["initial_epsilon"], self.own["final_epsilon"]
         return {"epsilon": final + (initial - final) * left, "temperature": self.own["temperature"]}
-
-    def learners_clock(self) -> int:
-        # Short episodes get more updates than their steps earn, and the target keeps pace.
-        return self.counts["updates"] * self.own["steps_per_update"]
-
-    def learn(self, steps: Steps, played_by: dict[str, Array], rng: np.random.Generator) -> None:
-        self.replay.add(steps)
-        size, spacing = self.config.train_batch_size_per_learner, self.own["steps_per_update"]
-        updates = max(len(steps.last) // spacing, self.own["least_updates"])
-        target_every = max(self.config.target_network_update_freq // spacing, 1)
-        for done in range(0, updates, target_every):
-            rows = min(target_every, updates - done) * size
-            minibatches = [slice(start, start + size) for start in range(0, rows, size)]
-            self.update(self.replay.sample(rows, rng), minibatches)
 
 
 class ReinforceConfig(AlgorithmConfig):
@@ -257,19 +229,8 @@ class ReinforceConfig(AlgorithmConfig):
 class Reinforce(BatchAlgorithm):
     """A gradient step for each round of episodes, or for each share of one, with no critic."""
 
+    updates_class = ReinforceUpdates
+
     @classmethod
     def get_default_config(cls) -> AlgorithmConfig:
         return ReinforceConfig(cls)
-
-    def learn(self, steps: Steps, played_by: dict[str, Array], rng: np.random.Generator) -> None:
-        if self.shares_days:
-            returns = experience.discounted_sums(steps.rewards, steps.last, self.config.gamma)
-        else:
-            returns = experience.returns_over_baseline(steps, self.config.gamma)
-        columns = {
-            Columns.OBS: steps.observation(),
-            Columns.ACTIONS: steps.actions,
-            Columns.ADVANTAGES: experience.standardised(returns),
-        }
-        shares = min(self.own["updates_per_round"], len(returns))
-        self.update(columns, np.array_split(np.arange(len(returns)), shares))

@@ -94,7 +94,7 @@ def rllib_config(
         .learners(
             num_learners=resources.learners,
             num_gpus_per_learner=resources.gpus_per_learner,
-            learner_config_dict=own | {"episodes": episodes},
+            learner_config_dict=own | {"episodes": episodes, "parallel": resources.parallel},
         )
         .training(
             lr=hyper.lr,

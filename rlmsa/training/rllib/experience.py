@@ -94,26 +94,10 @@ def advantages(steps: Steps, values: Array, discount: float, smoothing: float) -
     return discounted_sums(errors, steps.last, discount * smoothing)
 
 
-def returns_over_baseline(steps: Steps, discount: float) -> Array:
-    """Each step's return, less the mean return of the other episodes at the same step."""
-    returns = discounted_sums(steps.rewards, steps.last, discount)
-    rows = np.arange(len(returns))
-    number = rows - np.maximum.accumulate(np.where(np.roll(steps.last, 1), rows, 0))
-    others = np.bincount(number)[number] - 1
-    baseline = (np.bincount(number, returns)[number] - returns) / np.maximum(others, 1)
-    return (returns - baseline).astype(np.float32)
-
-
-def less_other_plays(values: Array, steps: Steps, episodes: dict[str, Array]) -> Array:
+def less_other_plays(values: Array, clock: Array, episodes: dict[str, Array]) -> Array:
     """Each step's value, less the mean of the same day's other plays at the same point."""
     starts = np.append(0, episodes["length"].cumsum())
-    return values - _of_other_plays(values, steps.clock, starts, episodes["day"])
-
-
-def rewards_less_other_plays(steps: Steps, episodes: dict[str, Array]) -> Array:
-    """Each step's reward, less what the other plays earned while the day moved on as far."""
-    to_come = less_other_plays(discounted_sums(steps.rewards, steps.last, 1.0), steps, episodes)
-    return to_come - np.where(steps.last, 0, np.roll(to_come, -1))
+    return values - _of_other_plays(values, clock, starts, episodes["day"])
 
 
 @kernel
@@ -131,7 +115,3 @@ def _of_other_plays(values: Array, clock: Array, starts: Array, days: Array) -> 
                     means[step] += values[at] / (len(plays) - 1)
                     at += clock[at] == clock[step]
     return means
-
-
-def standardised(values: Array) -> Array:
-    return (values - values.mean()) / (values.std() + np.float32(1e-6))

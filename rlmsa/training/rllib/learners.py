@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 import tree
 from ray.rllib.algorithms.dqn.dqn_learner import QF_PREDS
@@ -14,9 +15,11 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor
 
-from rlmsa.problem.timetable import Array
 from rlmsa.training import ray_private
 from rlmsa.training.rllib.distribution import SlotChoice
+from rlmsa.training.rllib.exchange import Exchange
+from rlmsa.training.rllib.settings import require_cuda
+from rlmsa.training.rllib.updates import Minibatches
 
 
 class _Unlogged:
@@ -32,6 +35,20 @@ class LeanLearner(TorchLearner):
     """Takes its minibatches as rows of whole arrays, and logs only the last of each call."""
 
     metrics: Any
+    # What a learner keeps between rounds, if it plays its own episodes.
+    worker: Any = None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.config.num_learners:
+            ray_private.meet_on_one_address()
+
+    def build(self) -> None:
+        if self.config.num_gpus_per_learner:
+            require_cuda("the learner's machine")
+        super().build()
+        torch.set_num_threads(1)
+        self.exchange = Exchange(self.config.num_learners)
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         parameters = self.get_parameters(self.module[module_id])
@@ -43,62 +60,74 @@ class LeanLearner(TorchLearner):
             lr_or_lr_schedule=config.lr,
         )
 
-    def fit(
-        self,
-        columns: dict[str, Any],
-        minibatches: Sequence[Array | slice],
-        timesteps: dict[str, Any],
-    ) -> dict[str, Any]:
+    def fit(self, minibatches: Minibatches, timesteps: dict[str, Any]) -> dict[str, Any]:
         """A gradient step for each minibatch, the same however many learners share its rows."""
-        learners = max(self.config.num_learners, 1)
-        rank = torch.distributed.get_rank() if learners > 1 else 0
         data = tree.map_structure(
-            lambda column: torch.as_tensor(column, device=self.device), columns
+            lambda column: torch.as_tensor(column, device=self.device), minibatches.columns
         )
-        every_row = torch.arange(len(columns[Columns.ACTIONS]), device=self.device)
-        module, optimizer, logger = (
-            self.module[DEFAULT_MODULE_ID],
-            self.get_optimizer(),
-            self.metrics,
-        )
+        every = torch.as_tensor(np.concatenate(minibatches.rows), device=self.device)
+        chosen = every.split([*map(len, minibatches.rows)])
+        module, optimizer = self.module[DEFAULT_MODULE_ID].unwrapped(), self.get_optimizer()
+        gradient, logger = _flat_gradient(optimizer.param_groups[0]["params"]), self.metrics
         if isinstance(self.config.lr, int | float):
             fallen = self.config.learner_config_dict["lr_decay"] * timesteps["progress"]
             optimizer.param_groups[0]["lr"] = self.config.lr * (1 - fallen)
         module.train()
         self.before_gradient_based_update(timesteps=timesteps)
-        try:
-            for number, chosen in enumerate(minibatches, 1):
-                self.metrics = logger if number == len(minibatches) else _Unlogged()
-                rows = every_row[chosen]
-                own = rows.tensor_split(learners)[rank]
-                # Learners' gradients are averaged, so each is weighted by its share of the rows.
-                weight = len(own) * learners / len(rows)
-                batch = _rows(data, own if len(own) else rows)
-                loss = self.compute_loss_for_module(
-                    module_id=DEFAULT_MODULE_ID,
-                    config=self.config,
-                    batch=batch,
-                    fwd_out=ray_private.forward_train(module, batch),
-                )
-                optimizer.zero_grad()
-                (loss if learners == 1 else loss * weight).backward()
-                _clip(optimizer.param_groups[0]["params"], self.config.grad_clip or math.inf)
+        last = max((at for at, rows in enumerate(chosen) if len(rows)), default=None)
+        with self.exchange.left_on_error():
+            for at, (rows, size) in enumerate(zip(chosen, minibatches.sizes, strict=True)):
+                gradient.zero_()
+                if len(rows):
+                    loss = self._loss(module, _rows(data, rows), is_logged=at == last)
+                    (loss if len(rows) == size else loss * (len(rows) / size)).backward()
+                self.exchange.add_up(gradient)
+                _clip(gradient, self.config.grad_clip or math.inf)
                 optimizer.step()
-        finally:
-            self.metrics = logger
-        logger.log_value((DEFAULT_MODULE_ID, self.TOTAL_LOSS_KEY), loss, window=1)
+        _require_finite(float(gradient.norm()))
         self.after_gradient_based_update(timesteps=timesteps)
         return logger.reduce()
 
+    def _loss(self, module: Any, batch: dict[str, Any], is_logged: bool) -> Tensor:
+        logger = self.metrics
+        self.metrics = logger if is_logged else _Unlogged()
+        try:
+            loss = self.compute_loss_for_module(
+                module_id=DEFAULT_MODULE_ID,
+                config=self.config,
+                batch=batch,
+                fwd_out=ray_private.forward_train(module, batch),
+            )
+            self.metrics.log_value((DEFAULT_MODULE_ID, self.TOTAL_LOSS_KEY), loss, window=1)
+        finally:
+            self.metrics = logger
+        return loss
 
-def _clip(parameters: Sequence[Tensor], most: float) -> None:
-    gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
-    norm = float(torch.cat([gradient.ravel() for gradient in gradients]).norm())
+
+def _flat_gradient(parameters: Sequence[Tensor]) -> Tensor:
+    """Makes all their gradients parts of one, which is cleared, sent and clipped at once."""
+    learned = [parameter for parameter in parameters if parameter.requires_grad]
+    sizes = [parameter.numel() for parameter in learned]
+    gradient = learned[0].new_zeros(sum(sizes))
+    for parameter, own in zip(learned, gradient.split(sizes), strict=True):
+        parameter.grad = own.view_as(parameter)
+    return gradient
+
+
+def _require_finite(norm: float) -> None:
     if not math.isfinite(norm):
         raise FloatingPointError("the gradient is not finite; try a lower learning rate")
+
+
+def _clip(gradient: Tensor, most: float) -> None:
+    if not gradient.is_cpu:
+        # Reading the norm would make the host wait for the GPU at every step.
+        gradient.mul_((most / gradient.norm()).clamp(max=1))
+        return
+    norm = float(gradient.norm())
+    _require_finite(norm)
     if norm > most:
-        for gradient in gradients:
-            gradient.mul_(most / norm)
+        gradient.mul_(most / norm)
 
 
 def _rows(data: dict[str, Any], rows: Tensor) -> dict[str, Any]:
@@ -109,7 +138,26 @@ def _rows(data: dict[str, Any], rows: Tensor) -> dict[str, Any]:
 
 
 class PPOLearner(LeanLearner, PPOTorchLearner):
-    pass
+    def compute_loss_for_module(
+        self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]
+    ) -> Tensor:
+        """Where nothing is logged, this is RLlib's loss without the figures for its log."""
+        is_plain = config.use_critic and not config.use_kl_loss and config.vf_clip_param == math.inf
+        if not (is_plain and isinstance(self.metrics, _Unlogged)):
+            return super().compute_loss_for_module(
+                module_id=module_id, config=config, batch=batch, fwd_out=fwd_out
+            )
+        choice, advantages = (
+            SlotChoice(fwd_out[Columns.ACTION_DIST_INPUTS]),
+            batch[Columns.ADVANTAGES],
+        )
+        ratio = (choice.logp(batch[Columns.ACTIONS]) - batch[Columns.ACTION_LOGP]).exp()
+        clipped = ratio.clamp(1 - config.clip_param, 1 + config.clip_param)
+        errors = (fwd_out[Columns.VF_PREDS] - batch[Columns.VALUE_TARGETS]).square()
+        loss = config.vf_loss_coeff * errors - torch.min(advantages * ratio, advantages * clipped)
+        if weight := self.entropy_coeff_schedulers_per_module[module_id].get_current_value():
+            loss = loss - weight * choice.entropy()
+        return loss.mean()
 
 
 class DQNLearner(LeanLearner, DQNTorchLearner):
@@ -135,6 +183,4 @@ class ReinforceLearner(LeanLearner):
         loss = -(choice.logp(batch[Columns.ACTIONS]) * batch[Columns.ADVANTAGES]).mean()
         entropy = choice.entropy().mean()
         self.metrics.log_dict({"policy_loss": loss, "entropy": entropy}, key=module_id, window=1)
-        # Several learners wait for a gradient of every weight, so the idle critic gets a zero.
-        idle = 0 * fwd_out[Columns.VF_PREDS].sum()
-        return loss - config.learner_config_dict["entropy"] * entropy + idle
+        return loss - config.learner_config_dict["entropy"] * entropy

@@ -74,11 +74,18 @@ class Resources:
     cpus: int | None
     address: str | None
     autoscaling: bool
+    parallel: bool = False
+    retries: int = 3
 
     def __post_init__(self) -> None:
         check_kinds("resources", self, least_whole=0)
         if self.cpus is not None:
             require_whole("resources.cpus", self.cpus, 1)
+        if self.parallel and self.env_runners:
+            raise InputError(
+                "with resources=parallel the learners play the episodes, so there are no "
+                "env_runners. Set resources.learners, or leave that at 0 for one on each core."
+            )
         if self.gpus_per_learner > 1 or (self.learners > 1 and 0 < self.gpus_per_learner < 1):
             raise InputError(
                 "resources.gpus_per_learner must be 0 or 1, or a fraction for a single learner: "
@@ -90,7 +97,19 @@ def own_settings(config: Any) -> dict[str, Any]:
     """Those of an RLlib configuration that RLlib has no name for. One that an earlier release
     stored lacks some."""
     defaults = {one.name: one.default for one in fields(Hyper) if one.default is not MISSING}
-    return defaults | config.learner_config_dict
+    return defaults | {"parallel": False} | config.learner_config_dict
+
+
+def require_cuda(where: str) -> None:
+    """Ray counts other GPUs too, such as Apple's, for which RLlib then asks CUDA in vain."""
+    import torch
+
+    if not torch.cuda.is_available():
+        why = "finds no NVIDIA GPU or driver" if torch.version.cuda else "was built without CUDA"
+        raise InputError(
+            f"a GPU learner needs CUDA, but PyTorch on {where} {why}. RLlib cannot use Apple's "
+            "GPUs. Use resources=parallel or resources=laptop."
+        )
 
 
 def busy_runners(asked: int, episodes_per_round: int, episodes: int) -> int:

@@ -9,30 +9,39 @@ from typing import Any
 from rlmsa.agents.policy import Policy
 from rlmsa.problem.errors import InputError, counted
 from rlmsa.report.terminal import Bars
-from rlmsa.training.ray_session import ray_session, require_room
+from rlmsa.training.ray_session import cluster_address, ray_session
+from rlmsa.training.rllib.settings import require_cuda
 from rlmsa.training.sweep.compose import Config, Request, read_request
+from rlmsa.training.sweep.placement import fitted, lack_of_room
 from rlmsa.training.sweep.run_folder import FORMAT_VERSION, RUN_FILE, Trial, read_run, write_json
 from rlmsa.training.sweep.settings import read_settings
 from rlmsa.training.sweep.storage import Storage, open_storage
 from rlmsa.training.sweep.sweeper import Sweeper
 from rlmsa.training.sweep.task import task_loader
-from rlmsa.training.sweep.tuning import bundles
 
 Jobs = dict[str, dict[str, Config]]
 
 # The variant that trains the time window's policy, where none is given.
 _OFFLINE = "offline"
+_AUTO = "auto"
 
 
 def run_sweep(request: Request) -> int:
     """Returns the exit status: 1 if a trial failed."""
-    with open_storage(
-        None if (place := request.resume or request.out) is None else str(place)
-    ) as storage:
-        stored = _stored_run(request, storage) if request.resume else None
+    is_auto = request.resume == _AUTO and (request.out is not None or not Path(_AUTO).is_dir())
+    if is_auto and request.out is None:
+        raise InputError("resume=auto needs out=, to know where the run is or is to be.")
+    place = request.out if is_auto else request.resume or request.out
+    with open_storage(None if place is None else str(place)) as storage:
+        if request.resume:
+            storage.pull()
+        has_run = (storage.folder / RUN_FILE).is_file()
+        resumes = has_run if is_auto else request.resume
+        stored = _stored_run(request, storage, place) if resumes else None
         if stored is None:
             storage.require_new()
         jobs: Jobs = stored["jobs"] if stored else request.jobs
+        _require_gpus(jobs)
         with Bars().status("Reading timetables and solving their optima"):
             first, trials = _plan(jobs, storage.folder)
         run = {
@@ -48,9 +57,9 @@ def run_sweep(request: Request) -> int:
             resources = unfinished[0].task.settings.resources
             _tell_idle_runners(unfinished)
             with ray_session(resources.address, resources.cpus), sweeper.running():
-                for needs in {trial.task.settings.busy_resources for trial in unfinished}:
-                    if not needs.autoscaling:
-                        require_room(bundles(needs))
+                for needs in {fitted(trial.task).settings.busy_resources for trial in unfinished}:
+                    if lack := lack_of_room(needs):
+                        raise lack
                 write_json(
                     storage.folder / RUN_FILE,
                     run | (stored or {}) | {"format_version": FORMAT_VERSION},
@@ -60,6 +69,14 @@ def run_sweep(request: Request) -> int:
                 sweeper.train(first)
                 sweeper.train(sweeper.search(_with_offline_policies(unfinished, first)))
         return sweeper.finish(_with_offline_policies(trials, first))
+
+
+def _require_gpus(jobs: Jobs) -> None:
+    """On a cluster the driver needs none, and each learner looks for itself."""
+    for config in (config for variants in jobs.values() for config in variants.values()):
+        resources = read_settings(config).resources
+        if resources.gpus_per_learner and cluster_address(resources.address) is None:
+            require_cuda("this machine")
 
 
 def _require_same_inputs(name: str, stored: dict[str, Any], run: dict[str, Any]) -> None:
@@ -83,13 +100,12 @@ def _tell_idle_runners(trials: list[Trial]) -> None:
             )
 
 
-def _stored_run(request: Request, storage: Storage) -> dict[str, Any]:
+def _stored_run(request: Request, storage: Storage, place: str | None) -> dict[str, Any]:
     """The run as it began; only where it runs may change."""
-    storage.pull()
     stored = read_run(storage.folder, storage.name)
     new = [one for one in request.overrides if one not in stored["overrides"]]
     for override in new:
-        same_out = override.startswith("out=") and request.out == request.resume
+        same_out = override.startswith("out=") and request.out == place
         if not (same_out or re.match(r"resume=|resources[.=]", override)):
             raise InputError(f"a resumed run keeps its settings, so {override} cannot be used.")
     if any(override.startswith("resources") for override in new):

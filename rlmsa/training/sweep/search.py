@@ -18,11 +18,13 @@ from rlmsa.formats.atomic import replacing, write_bytes
 from rlmsa.formats.tables.table import write_table
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
+from rlmsa.training.sweep.failures import Failure
+from rlmsa.training.sweep.placement import bundles, fitted
 from rlmsa.training.sweep.run_folder import write_json
 from rlmsa.training.sweep.settings import Search
 from rlmsa.training.sweep.task import Task
 from rlmsa.training.sweep.trial import run_trial
-from rlmsa.training.sweep.tuning import Courier, bundles, fit
+from rlmsa.training.sweep.tuning import Courier, fit
 
 FORMAT_VERSION = 1
 _STATE = "search.json"
@@ -84,16 +86,17 @@ class Searcher:
             status = "finished" if last["episodes"] >= budget else "stopped early"
             keep(Attempt(_rounded(config), status, last["episodes"], round(last["score"], 4)))
 
-        def failed(config: dict[str, Any], trace: str) -> None:
-            keep(Attempt(_rounded(config), f"failed: {trace.strip().splitlines()[-1]}", 0, None))
+        def failed(config: dict[str, Any], failure: Failure) -> None:
+            keep(Attempt(_rounded(config), f"failed: {failure.cause}", 0, None))
 
+        task = fitted(task)
         needs = bundles(task.settings.busy_resources)
         room = int(ray.cluster_resources().get("CPU", 1) // len(needs))
         fit(
             tune.with_resources(
                 tune.with_parameters(_attempt, task=task), tune.PlacementGroupFactory(needs)
             ),
-            Courier(lambda config, report: None, failed, ended),
+            Courier(lambda config, report: None, failed, ended, [task.settings.busy_resources]),
             None,
             search_alg=_suggester(task, attempts, mode),
             scheduler=ASHAScheduler(

@@ -68,6 +68,10 @@ class Settings:
         if self.keep not in ("last", "best"):
             raise unknown("keep", self.keep, ("last", "best"))
         _check_seeds("seeds", list(self.seeds))
+        if self.resources.parallel and self.algorithm.overlap:
+            raise InputError(
+                "algorithm.overlap needs env_runners, which resources=parallel has not."
+            )
         if self.search is not None:
             self._check_search(self.search)
 

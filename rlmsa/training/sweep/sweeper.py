@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import count
 
 from rlmsa.formats.atomic import replacing
 from rlmsa.report.curves import Curves, draw_curves
@@ -11,7 +12,9 @@ from rlmsa.report.terminal import Bars, plain
 from rlmsa.training.sweep import dashboard
 from rlmsa.training.sweep.comparison import compare, print_comparison, write_comparison
 from rlmsa.training.sweep.events import read_curves
+from rlmsa.training.sweep.failures import Failure
 from rlmsa.training.sweep.measures import Measures
+from rlmsa.training.sweep.placement import fitted, lack_of_room
 from rlmsa.training.sweep.results import Result, days_name, print_results, write_results
 from rlmsa.training.sweep.run_folder import Trial
 from rlmsa.training.sweep.savings import print_savings, savings, write_savings
@@ -27,6 +30,7 @@ class Sweeper:
         self._jobs = list(dict.fromkeys(trial.job for trial in trials))
         self._playable = trials
         self._failures: list[str] = []
+        self._failed: dict[str, Failure] = {}
         self._measured: dict[tuple[str, bool], Measures] = {}
 
     @contextmanager
@@ -80,14 +84,20 @@ class Sweeper:
         ]
 
     def train(self, trials: list[Trial]) -> None:
-        trials = [trial for trial in trials if trial.result() is None]
-        if not trials:
-            return
-        starts = [trial.begin() for trial in trials]
-        with Bars() as self._bars:
-            for trial, (done, _) in zip(trials, starts, strict=True):
-                self._bars.update(trial.label, done, trial.task.settings.episodes)
-            run_trials(trials, [state for _, state in starts], self._on_report, self._on_error)
+        """A trial that loses a process starts again from its checkpoint, after the others."""
+        for attempt in count():
+            trials = [trial for trial in trials if self._goes_on(trial, attempt)]
+            if not trials:
+                return
+            starts = [trial.begin() for trial in trials]
+            with Bars() as self._bars:
+                for trial, (done, _) in zip(trials, starts, strict=True):
+                    if attempt:
+                        print(
+                            f"Trial {trial.label} starts again at episode {done}.", file=sys.stderr
+                        )
+                    self._bars.update(trial.label, done, trial.task.settings.episodes)
+                run_trials(trials, [state for _, state in starts], self._on_report, self._on_error)
 
     def finish(self, playable: list[Trial]) -> int:
         """Reports each job. `playable` are the trials that have all they need to be evaluated."""
@@ -179,6 +189,21 @@ class Sweeper:
             trial.label, report.episodes, note=f"gap {gaps[-1]:.1f}%" if gaps else None
         )
 
-    def _on_error(self, trial: Trial, trace: str) -> None:
-        path, cause = trial.record_error(trace), trace.strip().splitlines()[-1]
+    def _on_error(self, trial: Trial, failure: Failure) -> None:
+        self._failed[trial.label] = failure
+        trial.record_error(f"{failure.cause}\n\n{failure.trace}")
+
+    def _goes_on(self, trial: Trial, attempt: int) -> bool:
+        """Notes why not, unless it has finished."""
+        if trial.result() is not None or not attempt:
+            return trial.result() is None
+        failure = self._failed.pop(trial.label, Failure("it never had room to start", "", True))
+        resources = fitted(trial.task).settings.busy_resources
+        cause, lack = failure.cause, lack_of_room(resources)
+        if failure.is_lost and lack:
+            cause = f"after the loss of a node, {lack}"
+        elif failure.is_lost and attempt <= resources.retries:
+            return True
+        path = trial.record_error(f"{cause}\n\n{failure.trace}")
         self._failures.append(f"Trial {trial.label} failed: {cause} (see {path})")
+        return False

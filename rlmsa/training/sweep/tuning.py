@@ -3,8 +3,8 @@
 import io
 import logging
 import pickle
-import re
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
@@ -16,9 +16,13 @@ from ray import tune
 from rlmsa.problem.errors import InputError
 from rlmsa.training.ray_session import environment
 from rlmsa.training.rllib.settings import Resources
+from rlmsa.training.sweep.failures import Failure, failure_of
+from rlmsa.training.sweep.placement import bundles, fitted, lack_of_room
 from rlmsa.training.sweep.run_folder import Trial
 from rlmsa.training.sweep.trial import Report, run_trial
 
+# Tune would wait for ever for a node that has gone, so the cluster is looked at this often.
+_LOOK_SECONDS = 5
 _TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -28,35 +32,30 @@ _TUNE_SETTINGS = {
 }
 
 
-def bundles(resources: Resources) -> list[dict[str, float]]:
-    """One trial's processes, in the order in which RLlib places them."""
-    gpus = {"GPU": resources.gpus_per_learner} if resources.gpus_per_learner else {}
-    own = {"CPU": 1.0} if resources.learners else {"CPU": 1.0} | gpus
-    learner = gpus or {"CPU": 1.0}
-    return [own, *[{"CPU": 1.0}] * resources.env_runners, *[learner] * resources.learners]
-
-
 def run_trials(
     trials: Sequence[Trial],
     checkpoints: Sequence[bytes | None],
     on_report: Callable[[Trial, Report], None],
-    on_error: Callable[[Trial, str], None],
+    on_error: Callable[[Trial, Failure], None],
 ) -> None:
-    """A failed trial goes to `on_error` and the others go on. An error in writing ends them all."""
+    """A failed trial goes to `on_error` and the others go on. An error in writing ends them all,
+    and so does the loss of a node without which one of them could never start."""
     # Variants share their timetables, which this way are sent to each node once.
-    tasks = {id(trial.task): trial.task for trial in trials}
+    tasks = {id(trial.task): fitted(trial.task) for trial in trials}
     stored = {key: ray.put(task) for key, task in tasks.items()}
     work = [
         (stored[id(t.task)], t.seed, state) for t, state in zip(trials, checkpoints, strict=True)
     ]
-    needs = [bundles(trial.task.settings.busy_resources) for trial in trials]
+    resources = [tasks[id(trial.task)].settings.busy_resources for trial in trials]
+    needs = [*map(bundles, resources)]
     trainable = tune.with_resources(
         tune.with_parameters(_train, work=work),
         lambda config: tune.PlacementGroupFactory(needs[config["trial"]]),
     )
     courier = Courier(
         lambda config, report: on_report(trials[config["trial"]], report),
-        lambda config, trace: on_error(trials[config["trial"]], trace),
+        lambda config, failure: on_error(trials[config["trial"]], failure),
+        resources=resources,
     )
     space = {"trial": tune.grid_search(list(range(len(trials))))}
     fit(trainable, courier, space, reuse_actors=all(len(need) == 1 for need in needs))
@@ -96,19 +95,28 @@ class Courier(tune.Callback):
     def __init__(
         self,
         on_report: Callable[[Any, Any], None],
-        on_error: Callable[[Any, str], None],
+        on_error: Callable[[Any, Failure], None],
         on_end: Callable[[Any, dict[str, Any]], None] = lambda config, result: None,
+        resources: Sequence[Resources] = (),
     ) -> None:
         self._on_report, self._on_error, self._on_end = on_report, on_error, on_end
+        self._resources = set(resources)
+        self._next_look = 0.0
         self.failure: InputError | None = None
+        self.is_stuck = False
+
+    def on_step_end(self, trials: list[Any], **info: Any) -> None:
+        if time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + _LOOK_SECONDS
+            is_idle = all(trial.status != "RUNNING" for trial in trials)
+            self.is_stuck = is_idle and any(map(lack_of_room, self._resources))
 
     def on_trial_result(self, trial: Any, result: dict[str, Any], **info: Any) -> None:
         if report := result.pop("report", None):
             self._deliver(self._on_report, trial, pickle.loads(report))
 
     def on_trial_error(self, trial: Any, **info: Any) -> None:
-        trace = str(trial.get_error() or "the trial's process died")
-        self._deliver(self._on_error, trial, re.sub(r"\x1b\[[0-9;]*m", "", trace))
+        self._deliver(self._on_error, trial, failure_of(trial))
 
     def on_trial_complete(self, trial: Any, **info: Any) -> None:
         self._deliver(self._on_end, trial, trial.last_result)
@@ -133,4 +141,4 @@ class _Stopper(tune.Stopper):
         return False
 
     def stop_all(self) -> bool:
-        return self._courier.failure is not None
+        return self._courier.failure is not None or self._courier.is_stuck

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import torch
+import tree
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 
@@ -124,7 +126,7 @@ def test_a_step_of_the_lean_learner_is_that_of_rllibs_own():
         lambda learner: learner.get_optimizer().param_groups[0].update(eps=1e-5)
     )
     before, given, update = fast.weights(), [], fast.update
-    fast.update = lambda columns, rows: update(given.append(columns) or columns, rows)
+    fast.update = lambda own, times: update(given.append(own.columns) or own, times)
     fast.train()
     batch = SampleBatch(given[0])
     stock.learner_group.update(batch=MultiAgentBatch({"default_policy": batch}, len(batch)))
@@ -154,3 +156,19 @@ def test_the_general_agent_learns_the_optimum_where_greedy_is_wrong(trap, name):
     small = "algorithm.copies=32", "++algorithm.minibatch=64", "episodes=1280", "evaluations=1"
     report = train(trap, "agent=general", f"algorithm={name}", *small)
     assert report.outcome.figures[0].cost == 8
+
+
+def test_ppos_loss_is_rllibs_also_where_nothing_is_logged():
+    algorithm = task_for(SMALL, "algorithm.entropy=0.1").rllib_config(0).build_algo()
+    given, update = [], algorithm.update
+    algorithm.update = lambda own, times: update(given.append(own.columns) or own, times)
+    algorithm.train()
+    batch = tree.map_structure(torch.as_tensor, given[0])
+    (result,) = algorithm.learner_group.foreach_learner(
+        lambda learner: [
+            learner._loss(learner.module["default_policy"], batch, is_logged).item()
+            for is_logged in (False, True)
+        ]
+    )
+    assert result.get()[0] == pytest.approx(result.get()[1], rel=1e-6)
+    algorithm.stop()

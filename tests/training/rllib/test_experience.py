@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from rlmsa.training.rllib import experience
-from rlmsa.training.rllib.experience import Steps
+from rlmsa.training.rllib.experience import Experience, Steps
 from rlmsa.training.rllib.replay import Replay
+from rlmsa.training.rllib.team import Share
 
 
 def worked_steps():
@@ -29,14 +30,21 @@ def test_returns_by_hand():
         15,
     ]
     # The returns are 3, 4, 4 | 16, 16.
-    assert experience.returns_over_baseline(worked_steps(), 0.5).tolist() == [-13, -12, 4, 13, 12]
+    share = Share(Experience(worked_steps(), {"length": np.array([3, 2])}), 1)
+    assert share.less_other_episodes(np.array([3, 4, 4, 16, 16.0])).tolist() == [
+        -13,
+        -12,
+        4,
+        13,
+        12,
+    ]
 
 
 def test_replay_by_hand_also_after_it_wraps():
     replay = Replay(7, discount=0.5, n_step=2)
     for _ in range(3):
-        replay.add(worked_steps())
-        batch = replay.sample(200, np.random.default_rng(0))
+        replay.add(worked_steps(), 0, 5)
+        batch, _ = replay.sample(200, np.random.default_rng(0))
         following = np.where(batch["terminateds"], -1, batch["new_obs"]["observations"][:, 0])
         assert set(zip(batch["actions"], batch["rewards"], following, strict=True)) == {
             (0, 2, 2),
@@ -59,9 +67,12 @@ def test_draws_follow_the_softmax_over_episodes_and_over_steps():
 
 def test_the_other_plays_of_a_day_by_hand():
     steps, lengths = worked_steps(), np.array([3, 2])
-    together, apart = ({"length": lengths, "day": np.array(days)} for days in ([7, 7], [7, 8]))
+    together, apart = (
+        Share(Experience(steps, {"length": lengths, "day": np.array(days)}), 2)
+        for days in ([7, 7], [7, 8])
+    )
     # The first play's steps are at 0, 1 and 2, and the second's at 0 and 2.
-    assert experience.less_other_plays(steps.rewards, steps, together).tolist() == [
+    assert together.less_other_plays(steps.rewards).tolist() == [
         -7,
         -14,
         -12,
@@ -69,5 +80,5 @@ def test_the_other_plays_of_a_day_by_hand():
         12,
     ]
     # The plays earn 7 and 24 in all, and each step is set against the other's in the same time.
-    assert experience.rewards_less_other_plays(steps, together).tolist() == [-7, 2, -12, 5, 12]
-    assert experience.rewards_less_other_plays(steps, apart).tolist() == steps.rewards.tolist()
+    assert together.rewards_less_other_plays(steps).tolist() == [-7, 2, -12, 5, 12]
+    assert apart.rewards_less_other_plays(steps).tolist() == steps.rewards.tolist()

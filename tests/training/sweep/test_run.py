@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import os
 import pickle
 import resource
 import signal
@@ -28,8 +29,12 @@ def curves(folder):
 
 @pytest.mark.long
 def test_a_sweep_writes_the_contract_on_loopback_and_a_failed_trial_spares_the_rest(tmp_path):
-    variants = "variants={ppo:[],broken:[algorithm.lr\\=1e30],d3qn:[algorithm\\=d3qn]}"
-    sweep, peers = Sweep(tmp_path, SMALL, "episodes=48", variants, "out=run"), set()
+    remote = "resources.learners\\=1,resources.env_runners\\=1"
+    variants = f"variants={{ppo:[{remote}],broken:[algorithm.lr\\=1e30],d3qn:[algorithm\\=d3qn]}}"
+    sweep, peers = (
+        Sweep(tmp_path, SMALL, "episodes=48", variants, "resources.cpus=3", "out=run"),
+        set(),
+    )
     while sweep.process.poll() is None:
         for process in sweep.processes():
             with suppress(psutil.Error):
@@ -44,9 +49,11 @@ def test_a_sweep_writes_the_contract_on_loopback_and_a_failed_trial_spares_the_r
     code, log = sweep.finish()
     addresses = [ipaddress.ip_address(peer.removeprefix("::ffff:")) for peer in peers]
     assert addresses and all(address.is_loopback for address in addresses), addresses
-    assert (
-        code == 1 and "Trial broken/seed-0 failed" in log and "greedy" in log and "optimum" in log
-    )
+    cause = "FloatingPointError: the gradient is not finite; try a lower learning rate"
+    assert code == 1 and f"Trial broken/seed-0 failed: {cause}" in log and "starts again" not in log
+    error = (tmp_path / "run/broken/seed-0/error.txt").read_text()
+    assert error.startswith(cause) and "learners.py" in error
+    assert "greedy" in log and "optimum" in log
     assert "WARNING" not in log and "Traceback" not in log
     rows = results(tmp_path / "run")
     assert list(rows[0]) == [
@@ -158,7 +165,10 @@ def test_a_run_survives_an_interrupt_a_full_disk_and_a_kill(tmp_path, cli, ray_c
 def test_a_delay_file_travels_with_the_task_and_may_not_change(cli, tmp_path, trap, ray_cluster):
     (tmp_path / "late.csv").write_text("trip_id,extra_minutes\nt1,2.5\n")
     online = trap, "phase=online", "agent=lookahead", "online.delays=late.csv"
-    assert cli("sweep", *online, "episodes=4", "evaluations=1", "out=run").code == 0
+    entry = "sweep", *online, "episodes=4", "evaluations=1", "resume=auto"
+    assert "needs out=" in cli(*entry).err and cli(*entry, "out=run").code == 0
+    finished = (result := tmp_path / "run/ppo/seed-0/result.json").stat().st_mtime_ns
+    assert cli(*entry, "out=run").code == 0 and result.stat().st_mtime_ns == finished
     (tmp_path / "late.csv").write_text("Trip ID;Extra minutes\r\nt1;2,5\r\n")
     assert cli("sweep", "resume=run").code == 0
     (tmp_path / "late.csv").write_text("trip_id,extra_minutes\nt1,3\n")
@@ -180,3 +190,13 @@ def test_no_runner_is_started_without_an_episode_to_play(cli, trap, ray_cluster)
     assert task_for(trap, *asked).rllib_config(0).num_env_runners == 2
     ran = cli("sweep", trap, *asked)
     assert "starting 2 of 16 runners" in ran.err and "one trial needs 3 CPUs" in ran.err
+
+
+def test_a_trial_that_keeps_dying_is_given_up(cli, trap, ray_cluster, monkeypatch):
+    def die(config, work):
+        os._exit(1)
+
+    monkeypatch.setattr("rlmsa.training.sweep.tuning._train", die)
+    ran = cli("sweep", trap, "resources.retries=1")
+    assert ran.code == 1 and ran.err.count("starts again") == 1
+    assert "failed: one of its processes died" in ran.err
