@@ -15,6 +15,14 @@ def allow_outward_address(allowed: bool) -> None:
     ray_constants.ENABLE_RAY_CLUSTER = allowed
 
 
+def forbid_automatic_start() -> None:
+    """A call after Ray has ended, as from an algorithm that was never stopped, would otherwise
+    start a plain one, which is not kept to this machine."""
+    from ray._private import auto_init_hook
+
+    auto_init_hook.enable_auto_connect = False
+
+
 def explore(module: Any, batch: dict[str, Any], **options: Any) -> dict[str, Any]:
     """`forward_exploration`, less its switching of every layer to eval mode and back."""
     return module._forward_exploration(batch, **options)

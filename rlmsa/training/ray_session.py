@@ -15,7 +15,7 @@ import psutil
 
 from rlmsa.compiling import cache_folder
 from rlmsa.problem.errors import InputError
-from rlmsa.training.ray_private import allow_outward_address
+from rlmsa.training.ray_private import allow_outward_address, forbid_automatic_start
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -68,6 +68,7 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
             ray.shutdown()
         return
     allow_outward_address(False)
+    forbid_automatic_start()
     others = set(psutil.Process().children(recursive=True))
     with tempfile.TemporaryDirectory(prefix="rlmsa-home-") as home:
         # Without this file in its home, Ray asks cloud metadata addresses what machine it is on.
