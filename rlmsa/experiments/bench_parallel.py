@@ -11,8 +11,8 @@ from rlmsa.report.terminal import markdown_table
 from rlmsa.training.benchmarks.setup import quiet_ray
 from rlmsa.training.learning import algorithm_for
 
-_ROUNDS = 60
-_LAST_ROUNDS = 10
+_ROUNDS = 36
+_LAST_ROUNDS = 6
 _HEADER = "cores", "episodes", "s", "decisions a second", "speed", "least cost", "mean at the end"
 
 

@@ -29,7 +29,7 @@ from rlmsa.training.sweep.events import Scalar, add_scalars, start_events
 TIME_LIMIT = 150.0
 _EXCHANGES_SHARE = 0.15
 # Every episode of a round plays the same day.
-_SETTINGS: dict[str, Any] = {"copies": 32, "plays": 32, "lr": 2e-3}
+_SETTINGS: dict[str, Any] = {"copies": 64, "plays": 32, "lr": 2e-3}
 _MOST_LEARNERS = 8
 # Learners take several seconds to start, which less training than this does not win back.
 _LEAST_PARALLEL_SECONDS = 30

@@ -16,6 +16,8 @@ import ray
 import torch
 
 from rlmsa.training.benchmarks.setup import benchmark_task
+from rlmsa.training.rllib.exchange import Exchange
+from rlmsa.training.rllib.parallel import Work, play_and_fit
 from rlmsa.training.rllib.runner import Round
 from rlmsa.training.rllib.team import Share
 from rlmsa.training.sweep.task import Task
@@ -73,8 +75,7 @@ class RoundModel(NamedTuple):
         step = (self.update_fixed + self.update_rows / learners) * (
             links.crowding if learners > 1 else 1
         )
-        # Gloo passes a sum round a ring, whose hops grow with the learners.
-        learn = self.updates * (step + links.exchange * (learners - 1))
+        learn = self.updates * (step + links.exchange * math.log2(learners))
         if shape.parallel:
             prepare = (self.prepare - self.shuffle) / learners + self.shuffle
             return play + prepare * links.crowding + learn + learners * links.call
@@ -144,13 +145,16 @@ def measure_links() -> Links:
     def exchange(learner: Any) -> float:
         return seconds_of(partial(learner.exchange.add_up, torch.zeros(size)), 200)
 
-    def play(learner: Any) -> float:
-        return seconds_of(partial(learner.worker[0].play, Round(range(32), weights, {})))
+    work = Work(algorithm.updates_class, range(32), {}, algorithm.counts, 0)
+
+    def alone(learner: Any) -> float:
+        learner.exchange = Exchange(1)
+        return seconds_of(partial(play_and_fit, learner, work))
 
     def slowest(work: Callable[[Any], float], **chosen: Any) -> float:
         return max(result.get() for result in group.foreach_learner(work, **chosen))
 
-    crowding = median(slowest(play) / slowest(play, remote_actor_ids=[0]) for _ in range(5))
-    links = Links(seconds_of(algorithm.weights, 20), slowest(exchange), crowding)
+    messages = seconds_of(algorithm.weights, 20), slowest(exchange)
+    crowding = median(slowest(alone) / slowest(alone, remote_actor_ids=[0]) for _ in range(5))
     algorithm.stop()
-    return links
+    return Links(*messages, crowding)

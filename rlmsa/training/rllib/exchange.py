@@ -28,7 +28,10 @@ class Exchange:
         if self.team.size == 1:
             return
         try:
-            distributed.all_reduce(values, group=self._group if values.is_cpu else None)
+            if values.is_cpu:
+                add_in_pairs(values, self._group)
+            else:
+                distributed.all_reduce(values)
         except RuntimeError as error:
             raise LostLearnerError(f"a learner no longer answers: {error}") from None
 
@@ -46,3 +49,28 @@ class Exchange:
     def _total(self, values: Array) -> Array:
         self.add_up(torch.from_numpy(values))
         return values
+
+
+def add_in_pairs(values: Tensor, group: Any) -> None:
+    """Recursive doubling, in which every worker comes to the very same sum.
+
+    Gloo's own sum goes twice round a ring, on a thread of its own. That suits large tensors, but
+    for these the hops are all that counts.
+    """
+    rank, theirs = group.rank(), torch.empty_like(values)
+    paired = 1 << (group.size().bit_length() - 1)
+    if rank >= paired:
+        group.send([values], rank - paired, 0).wait()
+        group.recv([values], rank - paired, 0).wait()
+        return
+    has_extra = rank + paired < group.size()
+    if has_extra:
+        group.recv([theirs], rank + paired, 0).wait()
+        values += theirs
+    for bit in range(paired.bit_length() - 1):
+        other = rank ^ (1 << bit)
+        for sending in (group.recv([theirs], other, 0), group.send([values], other, 0)):
+            sending.wait()
+        values += theirs
+    if has_extra:
+        group.send([values], rank + paired, 0).wait()

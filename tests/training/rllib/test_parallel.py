@@ -8,6 +8,7 @@ import psutil
 import pytest
 import torch
 
+from rlmsa.training.rllib.exchange import add_in_pairs
 from rlmsa.training.rllib.runner import BatchRunner, Round
 from rlmsa.training.rllib.team import Share, Team
 from rlmsa.training.sweep.placement import bundles, fitted
@@ -132,3 +133,23 @@ def test_without_cuda_a_gpu_run_is_refused_before_anything_is_written(cli, tmp_p
 def test_the_gpu_preset_fits_four_cores():
     needs = bundles(task_for(SMALL, "resources=gpu", "preset=large").settings.resources)
     assert [sum(one.get(kind, 0) for one in needs) for kind in ("CPU", "GPU")] == [4, 1]
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 7])
+def test_adding_in_pairs_gives_every_worker_the_same_sum(size):
+    store, given = torch.distributed.HashStore(), torch.randn(size, 9)
+
+    def worker(rank):
+        options = torch.distributed.ProcessGroupGloo._Options()
+        options._devices = [torch.distributed.ProcessGroupGloo.create_device(hostname="127.0.0.1")]
+        group, own = (
+            torch.distributed.ProcessGroupGloo(store, rank, size, options),
+            given[rank].clone(),
+        )
+        add_in_pairs(own, group)
+        return own, group
+
+    with ThreadPoolExecutor(size) as pool:
+        sums = [own for own, _ in [*pool.map(worker, range(size))]]
+    assert all(torch.equal(one, sums[0]) for one in sums)
+    assert torch.allclose(sums[0], given.sum(dim=0), atol=1e-5)
