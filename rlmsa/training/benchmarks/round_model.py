@@ -67,6 +67,11 @@ class RoundModel(NamedTuple):
         grown = ("episodes", "prepare", "shuffle", "update_rows", "send")
         return self._replace(**{name: factor * getattr(self, name) for name in grown})
 
+    def taking(self, seconds: float) -> "RoundModel":
+        """At the pace at which one process takes this long, since a machine's speed drifts."""
+        factor = seconds / self.seconds(Shape(), Links(0, 0, 1))
+        return self._replace(**{name: factor * getattr(self, name) for name in self._fields[2:]})
+
     def seconds(self, shape: Shape, links: Links) -> float:
         learners = max(shape.learners, 1)
         players = learners if shape.parallel else min(max(shape.runners, 1), self.episodes)
@@ -98,13 +103,13 @@ def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
 def fit_model(task: Task) -> RoundModel:
     algorithm, hyper = task.rllib_config(0).build_algo(), task.settings.algorithm
     algorithm.train()
-    weights, few = algorithm.weights(), max(hyper.copies // 4, 1)
+    weights = algorithm.weights()
 
     def play(count: int) -> Any:
         return algorithm.env_runner.play(Round(range(count), weights, {}))
 
-    whole, part = (seconds_of(partial(play, count)) for count in (hyper.copies, few))
-    per_episode = (whole - part) / (hyper.copies - few)
+    whole, part = (seconds_of(partial(play, count)) for count in (hyper.copies, 1))
+    per_episode = (whole - part) / (hyper.copies - 1)
     played = play(hyper.copies)
 
     def prepare() -> Any:

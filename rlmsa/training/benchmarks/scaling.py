@@ -33,7 +33,8 @@ def scaling() -> str:
         apart = links._replace(crowding=1)
         for name, overrides in _CASES.items():
             task = benchmark_task(*overrides)
-            model, times = fit_model(task), _round_seconds(task)
+            times = _round_seconds(task)
+            model = fit_model(task).taking(times[Shape()])
             for shape, seconds in times.items():
                 modelled = model.seconds(shape, links)
                 error = 100 * (modelled / seconds - 1)
