@@ -39,8 +39,11 @@ def charge_levels(schedule: Schedule, block: Block, driven: Driven | None = None
     for leg in block.legs:
         phases, seconds = [], max(leg.arrival - leg.departure, 0.0)
         if leg.kind != CHARGE:
-            kwh -= _km(timetable, leg) * (kind.kwh_per_km or 0) * _factor(block, leg, driven)
+            kwh -= km_of(timetable, leg) * (kind.kwh_per_km or 0) * _factor(block, leg, driven)
         elif leg.origin in power:
+            if plugging_in := min(seconds, timetable.plug_seconds):
+                phases.append((float(plugging_in), 0.0))
+                seconds -= plugging_in
             fast = min(power[leg.origin], kind.max_kw or math.inf)
             knee = full * (kind.slow_above_percent or 100) / 100
             for until, kw in ((knee, fast), (full, min(fast, kind.slow_kw or fast))):
@@ -69,6 +72,12 @@ def idle_at_plugs(schedule: Schedule, block: Block, driven: Driven | None) -> di
         )
         if leg.kind == CHARGE
     }
+
+
+def parking_places(schedule: Schedule, block: Block) -> set[str]:
+    """Where plugs have no limit, a bus with a battery may stay at one."""
+    has_battery = battery_of(schedule, block.bus) is not None
+    return {one.place for one in schedule.timetable.chargers if has_battery and one.plugs is None}
 
 
 def is_tow(block: Block, leg: Leg, driven: Driven | None) -> bool:
@@ -132,7 +141,7 @@ def _level_faults(schedule: Schedule, block: Block, driven: Driven | None) -> It
         least = reserve
         if driven is not None and block.bus in driven.below_reserve:
             seeks_charge = leg.kind == PULL_IN or (leg.kind != TRIP and leg.destination in chargers)
-            expected = before - _km(timetable, leg) * (kind.kwh_per_km or 0)
+            expected = before - km_of(timetable, leg) * (kind.kwh_per_km or 0)
             if seeks_charge or expected >= reserve - _ROUNDING_KWH:
                 least = 0
         if level.kwh < least - _ROUNDING_KWH:
@@ -165,7 +174,7 @@ def plug_faults(schedule: Schedule) -> Iterator[Fault]:
                 break
 
 
-def _km(timetable: Timetable, leg: Leg) -> float:
+def km_of(timetable: Timetable, leg: Leg) -> float:
     """A leg that the timetable does not know is another rule's fault, and counts as none."""
     start, end = (timetable.point_index.get(point) for point in (leg.origin, leg.destination))
     if leg.kind == TRIP:

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from rlmsa.checker.batteries import battery_faults, idle_at_plugs, is_tow, plug_faults
+from rlmsa.checker.batteries import (
+    battery_faults,
+    idle_at_plugs,
+    is_tow,
+    parking_places,
+    plug_faults,
+)
 from rlmsa.checker.fleet import (
     Fault,
     capacity_faults,
@@ -65,6 +71,7 @@ def check(schedule: Schedule, driven: Driven | None = None) -> Verdict:
                 block,
                 driven.max_late_seconds if driven else None,
                 idle_at_plugs(schedule, block, driven),
+                parking_places(schedule, block),
             ),
             battery_faults(schedule, block, driven),
             type_faults(timetable, block, schedule.vehicle_types.get(block.bus, "")),

@@ -1,7 +1,7 @@
 """The checker's rules for depots, layovers and vehicle types."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from itertools import pairwise
 
 from rlmsa.problem.clock import minutes_text, short_clock
@@ -40,10 +40,17 @@ def depot_faults(timetable: Timetable, block: Block) -> Iterator[Fault]:
 
 
 def layover_faults(
-    timetable: Timetable, block: Block, grace: int | None, idle: Mapping[int, int]
+    timetable: Timetable,
+    block: Block,
+    grace: int | None,
+    idle: Mapping[int, int],
+    parking: Set[str],
 ) -> Iterator[Fault]:
     """On a driven day the limit is longer by `grace`, and a bus that passed it has gone home,
-    unless it is bound to its next trip. `idle` time at a plug, by leg, is layover too."""
+    unless it is bound to its next trip. `idle` time at a plug, by leg, is layover too.
+
+    There is no limit at a place for `parking`, if in a plan the bus charges there.
+    """
     if timetable.max_layover_seconds is None:
         return
     trips = [at for at, leg in enumerate(block.legs) if leg.trip_id in timetable.trip_index]
@@ -51,11 +58,13 @@ def layover_faults(
         legs = block.legs[first : last + 1]
         rest = timetable.trips[timetable.trip_index[legs[0].trip_id]].rest_seconds
         most, stood = max(timetable.max_layover_seconds, rest) + (grace or 0), [0]
+        charges = {leg.origin for leg in legs if leg.kind == CHARGE}
+        parked = parking & charges if grace is None else parking
         at_home = False
         for at, (one, other) in enumerate(pairwise(legs), first):
             if at_home := one.kind == PULL_IN or (at_home and one.kind == CHARGE):
                 stood.append(0)
-            else:
+            elif one.destination not in parked:
                 stood[-1] += other.departure - one.arrival + max(idle.get(at, 0), 0)
         waits_for_it = grace is not None and legs[0].trip_id in timetable.next_trips
         if (longest := max(stood) if grace is None else stood[-1]) > most and not waits_for_it:

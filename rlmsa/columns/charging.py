@@ -12,6 +12,7 @@ from rlmsa.compiling.kernels import (
     kernel,
     record,
     subroutine,
+    threaded_kernel,
 )
 from rlmsa.problem.chains import Chain, subfleet_chain
 from rlmsa.problem.fleet import UNLIMITED
@@ -99,13 +100,17 @@ NO_BLOCKS = Blocks(np.zeros(0), np.zeros(0, np.int64), np.zeros(1, np.int64), np
 
 
 def charged(
-    day: Batteries, blocks: Blocks, plugs: Plugs = ANY_PLUGS, strict: bool = True
+    day: Batteries,
+    blocks: Blocks,
+    plugs: Plugs = ANY_PLUGS,
+    strict: bool = True,
+    most_options: int = MOST_OPTIONS,
 ) -> Blocks:
     """The blocks with the best ways between their trips, and an infinite cost if there are none."""
     steps = blocks.steps.copy()
-    return blocks._replace(
-        cost=_charge_all(day, blocks.subfleet, blocks.first, steps, plugs, strict), steps=steps
-    )
+    options = np.empty((np.diff(blocks.first).max(initial=0) + 1, most_options), OPTION)
+    cost = _charge_all(day, blocks.subfleet, blocks.first, steps, plugs, strict, options)
+    return blocks._replace(cost=cost, steps=steps)
 
 
 def of_trips(subfleets: Array, trips: Array) -> Blocks:
@@ -120,11 +125,17 @@ def of_trips(subfleets: Array, trips: Array) -> Blocks:
     )
 
 
-@kernel
+@threaded_kernel
 def _charge_all(
-    day: Batteries, subfleets: Array, first: Array, steps: Records, plugs: Plugs, strict: bool
+    day: Batteries,
+    subfleets: Array,
+    first: Array,
+    steps: Records,
+    plugs: Plugs,
+    strict: bool,
+    options: Records,
 ) -> Array:
-    costs, options = np.empty(len(subfleets)), np.empty((len(day.trips) + 2, MOST_OPTIONS), OPTION)
+    costs = np.empty(len(subfleets))
     for at, subfleet in enumerate(subfleets):
         costs[at] = charge(day, subfleet, steps[first[at] : first[at + 1]], plugs, strict, options)
     return costs

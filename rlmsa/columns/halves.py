@@ -3,7 +3,7 @@
 import numpy as np
 
 from rlmsa.columns.label_grid import Labels
-from rlmsa.compiling.kernels import as_int64, inlined, kernel
+from rlmsa.compiling.kernels import as_int64, inlined, kernel, threaded_kernel
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import ROUNDING, Batteries
 from rlmsa.sim.state import NONE
@@ -11,7 +11,7 @@ from rlmsa.sim.state import NONE
 _HASH_FACTOR = 1_000_003
 
 
-@kernel
+@threaded_kernel
 def join_halves(
     day: Batteries, subfleet: int, prizes: Array, heads: Labels, tails: Labels
 ) -> tuple[Array, Array]:

@@ -14,20 +14,24 @@ from rlmsa.columns.site_queues import (
     Queues,
     call_at,
     leave_site,
+    longest_stay,
     new_queues,
     plug_outlook,
     room_to_call,
 )
-from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
+from rlmsa.compiling.kernels import Records, as_int64, inlined, threaded_kernel
+from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import ROUNDING, Batteries, within
 from rlmsa.sim.links import connect, fullest_way
 from rlmsa.sim.state import NONE
 
 _FIRST_ROOM_FOR_A_TRIP = 16
+# Where a stay has a limit, a bound begins a new queue this often.
+_QUEUE_SECONDS = 20 * MINUTE
 
 
-@kernel
+@threaded_kernel
 def label_trips(
     day: Batteries,
     links: Predecessors,
@@ -60,16 +64,18 @@ def label_trips(
             _from_depot(day, grid, trip, site)
             if site == NONE or not runs:
                 continue
+            longest = longest_stay(day, grid, site)
             while queues.called[site] < links.seen[site, trip]:
-                caller = links.callers[site, queues.called[site]]
+                turn, rested = queues.called[site], links.rested[site]
+                caller = links.callers[site, turn]
+                is_later = rested[turn] // _QUEUE_SECONDS > rested[turn - 1] // _QUEUE_SECONDS
                 room = room_to_call(queues, labels, site, caller)
                 if room > len(queues.callers):
                     queues = Queues(
                         grown(queues.callers, room), queues.spans, queues.called, queues.length
                     )
-                call_at(day, grid, queues, labels, site, caller)
-            start, end = queues.spans[site, links.seen[site, trip]]
-            leave_site(day, grid, queues.callers[start:end], labels, plugs, site, trip)
+                call_at(day, grid, queues, labels, site, caller, is_later and longest < np.inf)
+            _from_site(day, grid, queues, labels, links, plugs, site, trip)
         earlier = links.earlier[trip]
         if earlier != NONE:
             _from_waiting(grid, labels.all[stood[earlier, 0] : stood[earlier, 1]])
@@ -92,6 +98,25 @@ def _from_depot(day: Batteries, grid: Grid, trip: int, site: int) -> None:
     way = fullest_way(day, connect(grid.subfleet, NONE, trip, 0.0), site, False)
     if way.cost < np.inf:
         put(grid, way.cost, way.spent, NONE)
+
+
+@inlined
+def _from_site(
+    day: Batteries,
+    grid: Grid,
+    queues: Queues,
+    labels: Labels,
+    links: Predecessors,
+    plugs: Plugs,
+    site: int,
+    trip: int,
+) -> None:
+    own, turn = day.trips[trip], links.seen[site, trip]
+    leaves = own.departure - own.rest_before - day.seconds[day.sites[site].point, own.origin]
+    while turn and links.rested[site, turn - 1] >= leaves - longest_stay(day, grid, site):
+        span = queues.spans[site, turn]
+        leave_site(day, grid, queues.callers[span[0] : span[1]], labels, plugs, site, trip)
+        turn = span[2]
 
 
 @inlined

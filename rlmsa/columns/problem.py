@@ -4,6 +4,8 @@ Its rows say that each trip is run once, and that no limit on buses or plugs is 
 are bound together share a row.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -22,6 +24,7 @@ from rlmsa.columns.label_grid import Labels
 from rlmsa.columns.labels import label_trips
 from rlmsa.columns.predecessors import predecessors_among
 from rlmsa.compiling.kernels import inlined, kernel
+from rlmsa.compiling.threads import side_by_side
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.fleet import UNLIMITED
 from rlmsa.problem.timetable import Array, Timetable
@@ -31,6 +34,8 @@ from rlmsa.sim.state import NEVER, NONE
 # The cells of charge that labels are kept in.
 WIDTH = 128
 _IN_A_TURN = 2
+# Labelling so few trips is over before a thread has started.
+_FEW_TRIPS = 150
 
 
 class ElectricDay:
@@ -139,10 +144,11 @@ class Problem:
     ) -> list[Labels]:
         """The labels of the blocks' beginnings, and of their ends."""
         days = self.day.forward, self.day.backward
-        return [
-            label_trips(day, links, subfleet, prizes, plugs, width, strict)
+        calls = [
+            partial(label_trips, day, links, subfleet, prizes, plugs, width, strict)
             for day, links in zip(days, self.links, strict=True)
         ]
+        return side_by_side(calls) if len(self.trips) > _FEW_TRIPS else [call() for call in calls]
 
     def open_subfleets(self) -> list[int]:
         return np.flatnonzero(self.day.subfleets.room(self.day.used(self.others)) > 0).tolist()

@@ -11,9 +11,18 @@ from rlmsa.columns.charging import Plugs, counts_plugs
 from rlmsa.columns.label_grid import Grid, Labels, put
 from rlmsa.columns.predecessors import Predecessors
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record
+from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.charging import ROUNDING, Batteries, seconds_to_fill, still_spent, within
+from rlmsa.sim.charging import (
+    ROUNDING,
+    Batteries,
+    seconds_at_plug,
+    seconds_to_fill,
+    still_spent,
+    within,
+)
 from rlmsa.sim.links import cost_of_pair, gap_between, may_stand
+from rlmsa.sim.state import NEVER
 
 # A label at a site. `key` is when it will be full, or where it cannot charge, what it has spent.
 _CALLER = record("label arrives", "cost key")
@@ -21,8 +30,9 @@ _FIRST_ROOM = 4096
 
 
 class Queues(NamedTuple):
-    """After n trips have called at a site, its queue is `callers[slice(*spans[site, n])]`, fullest
-    first. So many have `called` so far, and the first `length[0]` of `callers` are in use."""
+    """After n trips have called at a site, its queue is `callers[slice(*spans[site, n, :2])]`,
+    fullest first. It was begun anew after `spans[site, n, 2]` of them. So many have `called` so
+    far, and the first `length[0]` of `callers` are in use."""
 
     callers: Records
     spans: Array
@@ -33,9 +43,23 @@ class Queues(NamedTuple):
 @kernel
 def new_queues(links: Predecessors) -> Queues:
     sites, trips = links.callers.shape
-    spans = np.zeros((sites, trips + 1, 2), np.int64)
+    spans = np.zeros((sites, trips + 1, 3), np.int64)
     called = np.zeros(sites, np.int64)
     return Queues(np.empty(_FIRST_ROOM, _CALLER), spans, called, np.zeros(1, np.int64))
+
+
+@inlined
+def longest_stay(day: Batteries, grid: Grid, site: int) -> float:
+    """For a bound: the longest that any bus could be at a site, beyond its rest.
+
+    A label that another beats may have longer to stay. A bound therefore keeps those that came
+    at other times in queues apart, and leaves out the queues that are too old.
+    """
+    kind, supply = day.kinds[grid.subfleet], day.supply[grid.subfleet, site]
+    limit = day.info[0].max_layover
+    if grid.strict or supply.parks or day.sites[site].point == kind.home or limit == NEVER:
+        return np.inf
+    return limit + seconds_at_plug(supply, kind.capacity) + MINUTE
 
 
 @inlined
@@ -46,11 +70,13 @@ def room_to_call(queues: Queues, labels: Labels, site: int, trip: int) -> int:
 
 @inlined
 def call_at(
-    day: Batteries, grid: Grid, queues: Queues, labels: Labels, site: int, trip: int
+    day: Batteries, grid: Grid, queues: Queues, labels: Labels, site: int, trip: int, anew: bool
 ) -> None:
-    """Makes the site's next queue, from its last and this trip's labels."""
+    """Makes the site's next queue, from this trip's labels and, unless `anew`, its last."""
     turn, length = queues.called[site], queues.length[0]
     start, end = queues.spans[site, turn, 0], queues.spans[site, turn, 1]
+    start = end if anew else start
+    queues.spans[site, turn + 1, 2] = turn if anew else queues.spans[site, turn, 2]
     old, new = queues.callers[start:end], queues.callers[length:]
     count = _merge(day, grid, labels, site, trip, old, new)
     if count:
@@ -72,10 +98,10 @@ def _merge(
     kwh = day.km[start, point] * kind.kwh_per_km
     arrives = as_int64(day.trips[trip].arrival + day.seconds[start, point])
     if grid.strict:
-        arrives += day.trips[trip].doubt_after
+        arrives += day.trips[trip].doubt_after + as_int64(supply.plugging_in)
     now = arrives if supply.high > 0 else 0
     grain = _key(supply, 0, kind.capacity) / len(grid.cells)
-    may_expire = grid.strict and point != kind.home and not info.reversed
+    may_expire = grid.strict and point != kind.home and not (info.reversed or supply.parks)
     fresh, waited = labels.first[trip], 0
     count, changed = 0, False
     while True:
@@ -152,15 +178,15 @@ def leave_site(
                 if point != kind.home:
                     # Backward in time, how long a bus charges is not known yet.
                     charging = seconds_to_fill(supply, kind.capacity) if info.reversed else seconds
-                    extra += _layover_cost(day, before, trip, max(stay - charging, 0))
+                    extra += _layover_cost(day, before, trip, max(stay - charging, 0), supply.parks)
             if within(kind, spent + kwh) and extra < np.inf:
                 put(grid, caller.cost + driving + extra, spent + kwh, caller.label)
 
 
 @inlined
-def _layover_cost(day: Batteries, before: int, after: int, layover: float) -> float:
+def _layover_cost(day: Batteries, before: int, after: int, layover: float, parks: bool) -> float:
     info = day.info[0]
-    allowed = may_stand(layover, gap_between(day, before, after).rest, info.max_layover)
+    allowed = parks or may_stand(layover, gap_between(day, before, after).rest, info.max_layover)
     return info.layover * layover if allowed else np.inf
 
 

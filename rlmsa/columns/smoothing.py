@@ -5,6 +5,8 @@ in Sinkhorn's method. They are held near their last values, since the blocks tha
 would let them swing, and let go as pricing stops finding much better ones.
 """
 
+from functools import partial, reduce
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, cg
@@ -13,6 +15,7 @@ from rlmsa.columns.charging import ANY_PLUGS, NO_BLOCKS, Blocks
 from rlmsa.columns.halves import join_halves
 from rlmsa.columns.problem import WIDTH, ElectricDay, Problem, marks, not_among
 from rlmsa.compiling.kernels import kernel
+from rlmsa.compiling.threads import side_by_side
 from rlmsa.flows.pieces import as_pieces
 from rlmsa.flows.pooled import solve_flow
 from rlmsa.flows.subfleet_arcs import build_graph
@@ -113,14 +116,14 @@ class Smoothed:
         return pairs // size, pairs % size, np.bincount(each, buses, len(pairs))
 
     def _price(self, early: bool) -> Blocks:
-        problem, groups = self.problem, self._groups()
-        found = problem.recharged(self.blocks.take(np.flatnonzero(self.buses > 0.02)), self.duals)
+        problem, groups, calls = self.problem, self._groups(), []
         if not (groups.any() and early) or self._rounds % 4 == 1:
             rough = (_COARSE, self._rounds) if early else (WIDTH, None)
-            found = found.join(problem.price(self.duals, None, *rough))
+            calls.append(partial(problem.price, self.duals, None, *rough))
         for group in np.unique(groups) if groups.any() and (early or self._rounds % 2) else ():
-            found = found.join(problem.price(self.duals, groups != group, _COARSE))
-        return found
+            calls.append(partial(problem.price, self.duals, groups != group, _COARSE))
+        found = problem.recharged(self.blocks.take(np.flatnonzero(self.buses > 0.02)), self.duals)
+        return reduce(Blocks.join, side_by_side(calls), found)
 
     def _groups(self) -> Array:
         """By row, one of a few random neighbourhoods of lines."""

@@ -30,6 +30,11 @@ def kernel(function: F) -> F:
     return cast(F, use_cache(_compiled(function)))
 
 
+def threaded_kernel(function: F) -> F:
+    """A kernel that takes so long that other threads should run meanwhile."""
+    return cast(F, use_cache(_compiled(function, nogil=True)))
+
+
 def inlined(function: F) -> F:
     """A step that only kernels call, and that neither makes nor returns an array.
 

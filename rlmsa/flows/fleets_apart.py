@@ -28,6 +28,18 @@ class Part(NamedTuple):
             for home, own, vehicle_type, stops in chains
         ]
 
+    def of_whole(self, schedule: Schedule) -> Schedule:
+        """The part's blocks among those of the whole day."""
+        chains = (
+            chain._replace(
+                trips=np.searchsorted(self.trips, chain.trips).tolist(),
+                vehicle_type=chain.vehicle_type if self.timetable.vehicles else "",
+            )
+            for chain in chains_of(schedule)
+            if chain.trips and chain.trips[0] in self.trips
+        )
+        return from_chains(self.timetable, chains)
+
 
 def parts_of(timetable: Timetable) -> list[Part]:
     whole = [Part(timetable, np.arange(len(timetable)))]

@@ -1,6 +1,7 @@
 """What a day with batteries needs besides: every distance, and chargers that can be reached."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,13 @@ from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Array, Charger, FleetError
 
 LONGEST_KM = 2000
+
+
+class Roads(NamedTuple):
+    """An empty run is `detour` times as long as the straight line."""
+
+    detour: float = 1.3
+    speed_kmh: float = 30
 
 
 def km_matrix(index: Mapping[str, int], pairs: Mapping[tuple[str, str], float]) -> Array:
@@ -53,9 +61,10 @@ def require_reachable(
 ) -> None:
     """A run to a charger may begin at any of `starts`, and the run on finish at any of `ends`."""
     for at, charger in enumerate(chargers):
-        if any(other.place == charger.place for other in chargers[:at]):
+        if any((other.place, other.kw) == (charger.place, charger.kw) for other in chargers[:at]):
             raise FleetError(
-                f"{charger.place} has two chargers. Give one row, with all its plugs.", charger
+                f"{charger.place} has two chargers of {charger.kw:g} kW. Give them one row.",
+                charger,
             )
         place = index[charger.place]
         for ways, lacks in ((seconds[starts, place], "to"), (seconds[place, ends], "from")):

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.fleet import VehicleType
+from rlmsa.problem.fleet import UNLIMITED, VehicleType
 from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
 
 # Of a battery.
 _MOST_IN_HAND = 0.2
+# The kWh, and kWh a km, of a battery that no day runs down.
+_BOUNDLESS = 5000, 0.01
 
 
 def select(timetable: Timetable, trips: Sequence[int] | Array) -> Timetable:
@@ -45,6 +47,22 @@ def without_batteries(timetable: Timetable) -> Timetable:
     """The same day with no limit on range."""
     kinds = (VehicleType(kind.name, kind.buses, kind.cost) for kind in timetable.vehicles)
     return replace(timetable, vehicles=tuple(kinds))
+
+
+def with_plugs_enough(timetable: Timetable) -> Timetable:
+    """A number is kept where there was one, since with none a bus may also stay for any time."""
+    chargers = (replace(one, plugs=one.plugs and UNLIMITED) for one in timetable.chargers)
+    return replace(timetable, chargers=tuple(chargers))
+
+
+def with_boundless_batteries(timetable: Timetable) -> Timetable:
+    """The same day with no limit on range, in which a bus may still stand at any charger."""
+    kinds = (
+        VehicleType(kind.name, kind.buses, kind.cost, *_BOUNDLESS) if kind.battery_kwh else kind
+        for kind in timetable.vehicles
+    )
+    chargers = (replace(one, plugs=None) for one in timetable.chargers if one.plugs != 0)
+    return replace(timetable, vehicles=tuple(kinds), chargers=tuple(chargers), plug_seconds=0)
 
 
 def with_charge_in_hand(timetable: Timetable, caution: float) -> Timetable:

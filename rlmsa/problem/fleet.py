@@ -1,7 +1,7 @@
 """Depots, vehicle types and chargers, and the subfleets that they make."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,6 +100,16 @@ class Charger:
         _require_electric("kw", self.kw, f"the charger at {self.place}")
         if self.plugs is not None:
             require_whole(f"the plugs at {self.place}", self.plugs, 0, UNLIMITED)
+
+
+def bay_name(charger: Charger) -> str:
+    """For the faster plugs of a place that has several kinds."""
+    return f"{charger.place} ({charger.kw:g} kW)"
+
+
+def chargers_at(chargers: Sequence[Charger], place: str) -> list[Charger]:
+    """Those of its bays too."""
+    return [one for one in chargers if one.place in (place, bay_name(replace(one, place=place)))]
 
 
 def _require_electric(name: str, value: float, owner: str) -> None:

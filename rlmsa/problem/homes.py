@@ -1,12 +1,28 @@
 """Depots and types for blocks that list only their trips."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.links import cheapest_links, depot_runs
 from rlmsa.problem.timetable import Array, Timetable
+
+
+class ListedBlock(NamedTuple):
+    """A planner's block: its trips by number, and its depot and type where those are given."""
+
+    trips: Sequence[int]
+    depot: str = ""
+    vehicle_type: str = ""
+
+
+def subfleets_open_to(timetable: Timetable, block: ListedBlock) -> Array:
+    pairs = zip(timetable.subfleets.depots, timetable.subfleets.types, strict=True)
+    return np.array(
+        [block.depot in ("", one) and block.vehicle_type in ("", kind) for one, kind in pairs]
+    )
 
 
 def choose_subfleets(

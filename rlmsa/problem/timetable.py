@@ -8,7 +8,7 @@ import numpy as np
 
 from rlmsa.problem.clock import DAY, LATEST, MINUTE, to_seconds
 from rlmsa.problem.costs import Costs
-from rlmsa.problem.distances import km_matrix, require_distances, require_reachable
+from rlmsa.problem.distances import Roads, km_matrix, require_distances, require_reachable
 from rlmsa.problem.errors import InputError, counted, require_number, unknown
 from rlmsa.problem.fleet import Array as Array
 from rlmsa.problem.fleet import (
@@ -16,6 +16,7 @@ from rlmsa.problem.fleet import (
     Depot,
     Subfleets,
     VehicleType,
+    bay_name,
     checked_types,
     make_subfleets,
     require_buses,
@@ -27,6 +28,7 @@ from rlmsa.problem.trips import Trip, require_size, require_valid
 
 DEFAULT_LAYOVER_MINUTES = 60
 FORBIDDEN = -1
+_LONGEST_PLUGGING_MINUTES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +45,7 @@ class Timetable:
     longitude of those points where they are known.
 
     Batteries need `km` for each trip and `deadhead_km` for each allowed run. The places of
-    `chargers` are among `points`.
+    `chargers` are among `points`. Each charge loses its first `plug_seconds` to plugging in.
     """
 
     trip_ids: tuple[str, ...]
@@ -69,6 +71,9 @@ class Timetable:
     deadhead_km: Array | None = None
     chargers: tuple[Charger, ...] = ()
     _risk: Risk | None = None
+    plug_seconds: int = 0
+    # How its deadheads were estimated, for those of a depot that is added later.
+    _roads: Roads | None = None
 
     def __post_init__(self) -> None:
         if self.fleet is not None and (self.depots or self.vehicles or self.costs.layover_minute):
@@ -264,7 +269,39 @@ def equip(
         ends = np.union1d(equipped.destination, homes).astype(int)
         starts = np.union1d(equipped.origin, homes).astype(int)
         require_reachable(equipped.chargers, index, seconds, ends, starts)
+        return _with_bays(equipped)
     return equipped
+
+
+def _with_bays(timetable: Timetable) -> Timetable:
+    """Where a place has plugs of several powers, the slowest keep its name. The others are each a
+    place of their own, no time and no distance away, so that every charge says which it uses."""
+    slowest = {one.place: one for one in sorted(timetable.chargers, key=lambda one: -one.kw)}
+    bays = {one: bay_name(one) for one in timetable.chargers if one != slowest[one.place]}
+    if not bays or timetable.deadhead_km is None:
+        return timetable
+    require_size(len(timetable), len(timetable.points) + len(bays))
+    beside = [*range(len(timetable.points)), *(timetable.point_index[one.place] for one in bays)]
+    known = timetable.positions
+    return replace(
+        timetable,
+        points=(*timetable.points, *bays.values()),
+        deadhead_seconds=timetable.deadhead_seconds[np.ix_(beside, beside)],
+        deadhead_km=timetable.deadhead_km[np.ix_(beside, beside)],
+        chargers=tuple(replace(one, place=bays.get(one, one.place)) for one in timetable.chargers),
+        positions={
+            **known,
+            **{bay: known[one.place] for one, bay in bays.items() if one.place in known},
+        },
+    )
+
+
+def lose_to_plugging_in(timetable: Timetable, minutes: float | None) -> Timetable:
+    """None keeps the timetable's own."""
+    if minutes is None:
+        return timetable
+    require_number("the minutes to plug in", minutes, 0, _LONGEST_PLUGGING_MINUTES)
+    return replace(timetable, plug_seconds=to_seconds(minutes))
 
 
 def limit_layover(timetable: Timetable, minutes: float | str | None) -> Timetable:

@@ -37,7 +37,9 @@ KIND = record("home", "cost capacity kwh_per_km reserve")
 _SITE = record("point plugs")
 # Charging gives back kWh a second at `high` while more than `knee` is spent, and then at `low`.
 # Both are 0 at a bus's own depot if it cannot charge there. Other such sites are not `open` to it.
-SUPPLY = record("", "knee high low", "open")
+# The first seconds of a charge go to `plugging_in`. Where plugs have no limit, a bus that charges
+# `parks`, and may stand for any time.
+SUPPLY = record("", "knee high low plugging_in", "open parks")
 
 
 class Batteries(NamedTuple):
@@ -67,7 +69,7 @@ def battery_arrays(timetable: Timetable) -> Batteries:
         for site, point in enumerate(points):
             supply[subfleet, site]["open"] = point == kinds[subfleet]["home"]
             if vehicle.battery_kwh and point in chargers:
-                supply[subfleet, site] = _supply(vehicle, chargers[point])
+                supply[subfleet, site] = _supply(vehicle, chargers[point], timetable.plug_seconds)
     trip_km = np.zeros(len(timetable)) if timetable.km is None else timetable.km
     seconds = timetable.deadhead_seconds.astype(np.int32)
     km = timetable.deadhead_km
@@ -103,11 +105,18 @@ def _kinds(timetable: Timetable) -> Records:
     return kinds
 
 
-def _supply(vehicle: VehicleType, charger: Charger) -> tuple[float, float, float, bool]:
+def _supply(vehicle: VehicleType, charger: Charger, plug_seconds: int) -> tuple[float, ...]:
     slow_share = 1 - (vehicle.slow_above_percent or 100) / 100
     knee = min((vehicle.battery_kwh or 0) * slow_share, vehicle.usable_kwh)
     kw = min(charger.kw, vehicle.max_kw or np.inf)
-    return knee, kw / HOUR, min(kw, vehicle.slow_kw or kw) / HOUR, True
+    return (
+        knee,
+        kw / HOUR,
+        min(kw, vehicle.slow_kw or kw) / HOUR,
+        plug_seconds,
+        True,
+        charger.plugs is None,
+    )
 
 
 def _trips(timetable: Timetable) -> Records:
@@ -185,6 +194,19 @@ def still_spent(supply: Records, seconds: float) -> float:
     """What is spent of a battery that is this many seconds from being full."""
     slow = supply.knee / supply.low
     return min(max(seconds, 0), slow) * supply.low + max(seconds - slow, 0) * supply.high
+
+
+@inlined
+def seconds_at_plug(supply: Records, spent: float) -> float:
+    return supply.plugging_in + seconds_to_fill(supply, spent)
+
+
+@inlined
+def after_charging(supply: Records, spent: float, seconds: float) -> float:
+    """What is spent after so long at a plug."""
+    return still_spent(
+        supply, seconds_to_fill(supply, spent) - max(seconds - supply.plugging_in, 0)
+    )
 
 
 @inlined

@@ -13,7 +13,14 @@ from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.links import TIE
 from rlmsa.problem.timetable import Array
-from rlmsa.sim.charging import ROUNDING, Batteries, seconds_to_fill, still_spent, within
+from rlmsa.sim.charging import (
+    ROUNDING,
+    Batteries,
+    after_charging,
+    seconds_at_plug,
+    seconds_to_fill,
+    within,
+)
 from rlmsa.sim.state import NEVER, NONE
 
 # A charge is rounded up to whole seconds, so the longest may pass the time to fill by this much.
@@ -208,9 +215,10 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
     stay = stay_at(day, gap, via)
     layover = float(stay[1] - stay[0]) if between and not at_home else 0.0
     start = seconds = 0.0
+    parks = False
     if visit.site != NONE and day.supply[connection.subfleet, visit.site].high > 0:
         supply = day.supply[connection.subfleet, visit.site]
-        filling = seconds_to_fill(supply, spent)
+        filling, parks = seconds_at_plug(supply, spent), supply.parks
         if connection.after == NONE:
             start, seconds = float(stay[0]), _to_get_home(kind, supply, filling, onward_kwh)
         else:
@@ -218,10 +226,11 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
             start, seconds = _to_go_on(visit, sure, filling, between, at_home)
         if seconds == 0 and not at_home:
             return no_way
-        spent = still_spent(supply, filling - seconds)
-        longest = seconds_to_fill(supply, kind.capacity) + _ROUNDED_SECONDS
+        spent = after_charging(supply, spent, seconds)
+        longest = seconds_at_plug(supply, kind.capacity) + _ROUNDED_SECONDS
         layover = max(layover - (seconds if strict else longest), 0.0)
-    if not (within(kind, spent + onward_kwh) and may_stand(layover, gap.rest, info.max_layover)):
+    may_stay = parks or may_stand(layover, gap.rest, info.max_layover)
+    if not (may_stay and within(kind, spent + onward_kwh)):
         return no_way
     cost = info.second * (there + onward) + info.layover * layover
     if between:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.sim.charging import seconds_to_fill, still_spent
+from rlmsa.sim.charging import after_charging
 from rlmsa.sim.online.charge_checks import kind_of
 from rlmsa.sim.online.duty_changes import HOLD_SECONDS, next_stop, stop_taken_over
 from rlmsa.sim.online.forecast import expected_ready
@@ -167,6 +167,7 @@ def _waiting_point(
     info, seconds = online.days.info[day], online.days.deadhead[day]
     places, max_late = online.plans.places[day, bus.subfleet], online.plans.rules[day].max_late
     overstays = trip.departure - at.ready - max_late > info.max_layover
+    overstays = overstays and not places[at.point].parks
     if stop == NONE and info.depots and overstays:
         stop = bus.home
     if stop != NONE:
@@ -204,7 +205,7 @@ def _way_to(
         seconds = max(booked, (end - start) * share, 0.0) + order.hold
         if order.hold:
             slack = min(slack, -order.hold)
-        spent = still_spent(place, seconds_to_fill(place, spent) - seconds)
+        spent = after_charging(place, spent, seconds)
     spent += rate * (km[point, trip.origin] + online.plans.trips[day, number].km)
     most = kind.capacity - min(_factor(bus) * places[trip.destination].refuge_kwh, kind.capacity)
     spare = (most - spent) / kind.capacity if kind.kwh_per_km else 1.0

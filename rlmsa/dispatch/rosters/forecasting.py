@@ -12,7 +12,7 @@ import numpy as np
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.sim.charging import seconds_to_fill, still_spent
+from rlmsa.sim.charging import after_charging, seconds_at_plug, seconds_to_fill
 from rlmsa.sim.links import cheapest_link, gap_of
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
@@ -108,10 +108,10 @@ def _charging(
     """The bus is held for `hold` seconds, or for longer until it has spent at most so much."""
     if place.high <= 0:
         return _Charging(0.0, 0.0, spent)
-    wanted = seconds_to_fill(place, spent)
+    wanted = seconds_at_plug(place, spent)
     until_due = _plug_seconds(roster, wait.point, wait.end)
     seconds = max(until_due - _plug_seconds(roster, wait.point, wait.start), 0.0)
-    enough = wanted - seconds_to_fill(place, max(most_spent, 0))
+    enough = wanted - seconds_to_fill(place, max(most_spent, 0)) if spent > most_spent else 0.0
     # A bus that needs it more gets more than its share.
     need = spent / (spent + max(most_spent, 1.0))
     seconds = min(seconds * (1 + need), max(wait.end - wait.start, 0))
@@ -119,7 +119,7 @@ def _charging(
     if held > 0 and _plug_seconds(roster, wait.point, wait.end + held) <= until_due:
         held = 0.0
     seconds = min(seconds + held, wanted)
-    return _Charging(seconds, held, still_spent(place, wanted - seconds))
+    return _Charging(seconds, held, after_charging(place, spent, seconds))
 
 
 @inlined
@@ -174,7 +174,8 @@ def step(online: Online, roster: Roster, bus: Records, state: Records, number: i
     margin = (most_spent - charging.spent) / kind.capacity if kind.kwh_per_km else 1.0
     at_home = info.depots and point == bus.home and (state.at_home or stop != NONE)
     layover = 0.0 if at_home or not state.used else max(end - wait.start - charging.seconds, 0)
-    if not margin > -_HOPELESS_SHARE or layover - max_late > info.max_layover:
+    overstays = layover - max_late > info.max_layover and not places[point].parks
+    if overstays or not margin > -_HOPELESS_SHARE:
         return lost
 
     weight = 1 / (1 + ahead / _FADING_SECONDS)

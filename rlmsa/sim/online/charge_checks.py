@@ -95,6 +95,13 @@ def can_charge_at(online: Online, copy: int, bus: Records, point: int) -> bool:
 
 
 @inlined
+def is_parked(online: Online, copy: int, bus: Records) -> bool:
+    """Whether the bus may stand where it is for any time, as it may at its depot."""
+    has_batteries = online.days.info[online.state.episodes[copy].day].batteries
+    return has_batteries and place_of(online, copy, bus, bus.point).parks
+
+
+@inlined
 def has_charger(online: Online, copy: int, bus: Records, point: int) -> bool:
     """One that works now."""
     return can_charge_at(online, copy, bus, point) and online.state.points[copy, point].plugs > 0

@@ -59,9 +59,9 @@ def follow_batteries(online: Online, street: Street, copy: int) -> None:
     episode = online.state.episodes[copy]
     for bus in online.state.buses[copy, : episode.fleet]:
         if bus.plugged:
-            bus.spent = still_spent(
-                place_of(online, copy, bus, bus.point), bus.full_at - episode.now
-            )
+            place = place_of(online, copy, bus, bus.point)
+            if episode.now - bus.since > place.plugging_in:
+                bus.spent = still_spent(place, bus.full_at - episode.now)
             if bus.full_at - _INSTANT <= episode.now:
                 bus.spent = 0
                 unplug(online, copy, bus)

@@ -9,6 +9,7 @@ from rlmsa.sim.online.charge_checks import (
     can_charge_at,
     has_charge_for,
     has_run_to,
+    is_parked,
     is_safe_at,
     is_standing,
     kwh_to,
@@ -95,7 +96,9 @@ def _has_overstayed(online: Online, copy: int, bus: Records) -> bool:
     episode = online.state.episodes[copy]
     trip = online.days.trips[episode.day, max(bus.trip, 0)]
     most = max(online.days.info[episode.day].max_layover, trip.ready - trip.arrival)
-    stood = bus.stood + (bus.since if bus.plugged else episode.now) - bus.arrival
+    stood = bus.stood
+    if not is_parked(online, copy, bus):
+        stood += (bus.since if bus.plugged else episode.now) - bus.arrival
     return stood > most + online.plans.rules[episode.day].max_late
 
 

@@ -1,8 +1,8 @@
 """What each order does. Whoever gives one has made sure that it is allowed."""
 
 from rlmsa.compiling.kernels import Records, inlined
-from rlmsa.sim.charging import seconds_to_fill
-from rlmsa.sim.online.charge_checks import kind_of, kwh_to, place_of
+from rlmsa.sim.charging import seconds_at_plug
+from rlmsa.sim.online.charge_checks import is_parked, kind_of, kwh_to, place_of
 from rlmsa.sim.online.state import MOST_IN_VAIN, Online
 from rlmsa.sim.slots import DROP, MOVE, PLUG, SEND, UNPLUG
 from rlmsa.sim.state import DROPPED, NEVER, NONE, take_trip
@@ -31,9 +31,10 @@ def log_has_room(online: Online, copy: int) -> bool:
 
 
 @inlined
-def _leave(bus: Records, now: int) -> None:
+def _leave(online: Online, copy: int, bus: Records) -> None:
+    now = online.state.episodes[copy].now
     if not bus.at_home:
-        bus.stood += now - bus.arrival
+        bus.stood += 0 if is_parked(online, copy, bus) else now - bus.arrival
         bus.layover += now - bus.arrival
     bus.at_home = False
 
@@ -56,7 +57,7 @@ def run_trip(online: Online, copy: int, number: int, trip_number: int) -> None:
     late = episode.now - trip.departure
     episode.late += late
     run.bus, run.departure = number, episode.now
-    _leave(bus, episode.now)
+    _leave(online, copy, bus)
     bus.last_layover = 0 if bus.trip == NONE else bus.layover
     episode.layover += bus.last_layover
     bus.stood = bus.layover = 0
@@ -78,7 +79,7 @@ def deadhead(online: Online, copy: int, number: int, point: int) -> None:
             bus.spent += bus.kwh_ahead
             bus.kwh_ahead = 0
     episode.deadhead += seconds
-    _leave(bus, episode.now)
+    _leave(online, copy, bus)
     bus.at_home = online.days.info[episode.day].depots and point == bus.home
     bus.point, bus.moved = point, not bus.at_home
     bus.arrival = episode.now + seconds
@@ -108,7 +109,7 @@ def has_free_plug(online: Online, copy: int, point: int) -> bool:
 def plug_in(online: Online, copy: int, bus: Records) -> None:
     now = online.state.episodes[copy].now
     bus.plugged, bus.since = True, now
-    bus.full_at = now + seconds_to_fill(place_of(online, copy, bus, bus.point), bus.spent)
+    bus.full_at = now + seconds_at_plug(place_of(online, copy, bus, bus.point), bus.spent)
     online.state.points[copy, bus.point].taken += 1
     _log(online, copy, PLUG, bus.number, bus.point)
 
@@ -117,8 +118,9 @@ def plug_in(online: Online, copy: int, bus: Records) -> None:
 def unplug(online: Online, copy: int, bus: Records) -> None:
     if not bus.at_home:
         # Charging is not layover.
-        bus.stood -= online.state.episodes[copy].now - bus.since
-        bus.layover -= online.state.episodes[copy].now - bus.since
+        seconds = online.state.episodes[copy].now - bus.since
+        bus.stood -= 0 if is_parked(online, copy, bus) else seconds
+        bus.layover -= seconds
     bus.plugged = False
     online.state.points[copy, bus.point].taken -= 1
     _log(online, copy, UNPLUG, bus.number, bus.point)
