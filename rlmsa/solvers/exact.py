@@ -11,6 +11,7 @@ from rlmsa.flows.fleets_apart import parts_of, sharing_time
 from rlmsa.flows.pieces import Pieces, bound_pieces
 from rlmsa.flows.weights import Weights, objectives
 from rlmsa.problem.chains import Chain
+from rlmsa.problem.edits import with_boundless_batteries, without_batteries
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.intervals import most_at_once
@@ -30,26 +31,38 @@ Progress = Callable[[float], None]
 
 class Solved(NamedTuple):
     """`gap` is the most by which the chains may cost more than the best. Without `fewest_changes`,
-    others of equal cost may change line less often."""
+    others of equal cost may change line less often.
+    A search that `has_stalled` had time to spare."""
 
     chains: list[Chain]
     gap: float = 0.0
     fewest_changes: bool = True
     interrupted: bool = False
+    has_stalled: bool = False
 
 
 def solve_exact(
-    timetable: Timetable, time_limit: float = TIME_LIMIT, progress: Progress | None = None
+    timetable: Timetable,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
     """Of the schedules that cover the most trips, a cheapest one with the fewest line changes."""
-    return solve_and_tell(timetable, time_limit, progress)[0]
+    return solve_and_tell(timetable, time_limit, progress, start)[0]
 
 
 def solve_and_tell(
-    timetable: Timetable, time_limit: float = TIME_LIMIT, progress: Progress | None = None
+    timetable: Timetable,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+    start: Schedule | None = None,
 ) -> tuple[Schedule, tuple[str, ...]]:
     """Also a note, if the search stopped before its end."""
-    schedule, gap, notes = search(timetable, time_limit, progress)
+    schedule, gap, notes = search(timetable, time_limit, progress, start)
+    if start is not None and start.figures.rank(timetable.costs) < schedule.figures.rank(
+        timetable.costs
+    ):
+        gap, schedule = max(gap - (schedule.cost - start.cost), 0), start
     bound = schedule.cost
     if gap:
         # While coverage or the least fleet is unproved, the gap is far beyond any cost.
@@ -62,11 +75,15 @@ def solve_and_tell(
 
 
 def search(
-    timetable: Timetable, time_limit: float, progress: Progress | None = None
+    timetable: Timetable,
+    time_limit: float,
+    progress: Progress | None = None,
+    start: Schedule | None = None,
 ) -> tuple[Schedule, float, tuple[str, ...]]:
     """The best schedule that is found, the most by which it may miss the optimum, and notes."""
     parts = parts_of(timetable)
-    found = join_all([part.timetable for part in parts], time_limit, progress)
+    starts = [] if start is None else [part.of_whole(start) for part in parts]
+    found = join_all([part.timetable for part in parts], time_limit, progress, starts)
     chains = [c for part, own in zip(parts, found, strict=True) for c in part.in_whole(own.chains)]
     gap, notes = sum(own.gap for own in found), []
     if timetable.electric and not gap:
@@ -76,21 +93,35 @@ def search(
                 f"With batteries, {tie}line changes are kept few, but not proved to be the fewest."
             )
     elif gap or not all(own.fewest_changes for own in found):
-        when = (
-            "was interrupted"
-            if any(own.interrupted for own in found)
-            else f"stopped within {time_limit:g} s"
-        )
+        when, cure = f"stopped within {time_limit:g} s", "--time-limit gives it longer."
+        if any(own.interrupted for own in found):
+            when = "was interrupted"
+        elif all(own.has_stalled for own in found if own.gap or not own.fewest_changes):
+            when, cure = "stopped gaining", "More time would not help."
         tie = "passes on less lateness or " * bool(timetable._risk) + "changes line less"
         what = "that no schedule costs less" if gap else f"that none as cheap {tie}"
-        notes.append(
-            f"The exact method {when}, before it had proved {what}. --time-limit gives it longer."
-        )
+        notes.append(f"The exact method {when}, before it had proved {what}. {cure}")
     return from_chains(timetable, chains), gap, tuple(notes)
 
 
+def without_range_limits(
+    electric: Schedule, time_limit: float, progress: Progress | None
+) -> Schedule:
+    """The same day with diesels. Where a bus gains by standing at a charger, as a diesel may not,
+    it is that day with batteries that never run down."""
+    timetable = electric.timetable
+    diesel = solve_exact(without_batteries(timetable), time_limit, progress)
+    if diesel.figures.rank(timetable.costs) <= electric.figures.rank(timetable.costs):
+        return diesel
+    start = replace(electric, timetable=with_boundless_batteries(timetable), bound=None)
+    return solve_exact(start.timetable, time_limit / 2, progress, start)
+
+
 def join_all(
-    problems: Sequence[Timetable | Pieces], time_limit: float, progress: Progress | None = None
+    problems: Sequence[Timetable | Pieces],
+    time_limit: float,
+    progress: Progress | None = None,
+    starts: Sequence[Schedule] = (),
 ) -> list[Solved]:
     """Solves separate problems, which share the time by their sizes. An interrupt ends them all."""
     require_number("the time limit", time_limit, 0)
@@ -111,6 +142,8 @@ def join_all(
         timetable = problem if isinstance(problem, Timetable) else problem.timetable
         if timetable.by_subfleet and timetable.fleet is None:
             optimisers[at] = _optimiser(problem, report)
+            if starts:
+                optimisers[at].best.start_from(starts[at])
     in_turn = sorted(optimisers.values(), key=lambda one: -len(one.best.timetable))[::-1]
     deadlines = sharing_time([one.best.timetable for one in in_turn], deadline)
     interrupted = True
@@ -123,7 +156,11 @@ def join_all(
         if at in optimisers:
             best, _, finish = optimisers[at]
             finish()
-            found.append(Solved(best.chains(), best.cost_gap(), best.ties_broken, interrupted))
+            found.append(
+                Solved(
+                    best.chains(), best.cost_gap(), best.ties_broken, interrupted, best.has_stalled
+                )
+            )
         else:
             found.append(Solved(_by_one_flow(_pieces(problem))))
     return found

@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from rlmsa.problem.chains import Chain
+from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.cuts import CUTS, Cut
 
@@ -23,13 +24,14 @@ class Incumbent(ABC, Generic[P]):
     """No plan has less value than `bound`. Values lie `step` apart, and 1 of them costs `unit`.
 
     `waiting` is called now and then, to show progress. Once `ties_broken`, no plan that is as cheap
-    changes line less.
+    changes line less. A search that `has_stalled` ended unproved, with time to spare.
     """
 
     plan: P
     value: float
     unit: float = 1.0
     ties_broken: bool
+    has_stalled = False
 
     def __init__(self, timetable: Timetable, waiting: Callable[[], None]) -> None:
         self.timetable = timetable
@@ -52,6 +54,10 @@ class Incumbent(ABC, Generic[P]):
     @abstractmethod
     def offer(self, plan: P) -> None:
         """Keeps the plan if it is no worse."""
+
+    @abstractmethod
+    def start_from(self, schedule: Schedule) -> None:
+        """Offers a valid schedule of this timetable."""
 
     @abstractmethod
     def exchanged(self, cut: Cut, noise: float) -> P: ...

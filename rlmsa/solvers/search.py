@@ -11,7 +11,7 @@ from alns.accept import SimulatedAnnealing
 from alns.select import RouletteWheel
 from numpy.random import Generator
 
-from rlmsa.columns.charging import Blocks, blocks_of, chains
+from rlmsa.columns.charging import NO_BLOCKS, Blocks, blocks_of, chains, charged
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.flows.fleets_apart import joined, parts_of, sharing_time
 from rlmsa.flows.link_costs import LinkCosts
@@ -26,6 +26,7 @@ from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.solvers import relinking
 from rlmsa.solvers.cuts import CUTS, Cut
 from rlmsa.solvers.electric.exchanges import exchange as exchange_charged
+from rlmsa.solvers.electric.exchanges import fit_plugs
 from rlmsa.solvers.greedy import solve_greedy
 from rlmsa.solvers.relinking import Solution, SourceCosts
 from rlmsa.solvers.subfleets.exchanges import exchange
@@ -35,15 +36,21 @@ _PATIENCE = 1500
 
 
 def solve_alns(
-    timetable: Timetable, seed: int = 0, time_limit: float = 10, iterations: int | None = None
+    timetable: Timetable,
+    seed: int = 0,
+    time_limit: float = 10,
+    iterations: int | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
-    """Improves on greedy until the time or the iterations run out, or the search has stalled.
+    """Improves on greedy, or `start`, until the time or the iterations run out, or it stalls.
 
     Equal seeds give equal schedules unless the time limit cuts the search short.
     """
     require_number("the time limit", time_limit, 0)
     if iterations is not None:
         require_whole("iterations", iterations, 0)
+    if start is not None:
+        return improve_by_exchanges(start, seed, time_limit, iterations=iterations)
     deadline, parts, found = time.perf_counter() + time_limit, parts_of(timetable), []
     problems = [part.timetable for part in parts]
     for own, until in zip(problems, sharing_time(problems, deadline), strict=True):
@@ -53,12 +60,16 @@ def solve_alns(
 
 
 def improve_by_exchanges(
-    start: Schedule, seed: int, seconds: float, is_stopped: Callable[[], bool] = lambda: False
+    start: Schedule,
+    seed: int,
+    seconds: float,
+    is_stopped: Callable[[], bool] = lambda: False,
+    iterations: int | None = None,
 ) -> Schedule:
     """The same search from a given schedule, which is returned if none is better."""
     timetable = start.timetable
     stop = _Stopping(
-        time.perf_counter() + seconds, None, max(_PATIENCE, len(timetable)), is_stopped
+        time.perf_counter() + seconds, iterations, max(_PATIENCE, len(timetable)), is_stopped
     )
     found = _improve(start, seed, stop)
     return min(start, found, key=lambda one: one.figures.rank(timetable.costs))
@@ -123,6 +134,9 @@ def _exchange_charged(
 
     _add_exchanges(search, day.timetable, repair)
     plan = blocks_of(day.forward, first)
+    if np.isinf(plan.cost).any() or (day.free_plugs(plan) < 0).any():
+        # Charging that was planned by hand may be of a kind that no method makes.
+        plan = fit_plugs(day, charged(day.forward, plan).possible(), NO_BLOCKS) or NO_BLOCKS
     best = _iterate(search, _Exchanging(plan, day.value(plan)), small, stop)
     return chains(day.timetable, day.forward, best.plan)
 

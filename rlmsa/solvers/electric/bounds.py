@@ -61,7 +61,7 @@ class Bound:
         )
         return duals - _MENDED * cuts
 
-    def prove(self, duals: Array) -> tuple[float, float]:
+    def prove(self, duals: Array, width: int = _WIDTH) -> tuple[float, float]:
         """Returns the floor that these duals give, and the least reduced cost."""
         problem, heads = self.problem, len(self.problem.heads)
         duals = np.minimum(
@@ -74,7 +74,7 @@ class Bound:
                 problem.day.forward,
                 subfleet,
                 prizes,
-                *problem.halves(subfleet, prizes, ANY_PLUGS, _WIDTH, False),
+                *problem.halves(subfleet, prizes, ANY_PLUGS, width, False),
             )[0].min()
             for subfleet in problem.open_subfleets()
         )

@@ -20,7 +20,7 @@ from rlmsa.columns.charging import (
     plug_prices,
 )
 from rlmsa.columns.problem import ElectricDay
-from rlmsa.compiling.kernels import kernel
+from rlmsa.compiling.kernels import threaded_kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import Batteries
@@ -33,8 +33,19 @@ _MOST_BUSES, _MOST_LOOSE = 24, 3
 _LONG_BLOCKS = 0.02
 
 
-def nearby_blocks(day: ElectricDay, plan: Blocks, time: float, count: int, rng: Generator) -> Array:
-    """Those that are nearest to one of them at this time, give or take."""
+def nearby_blocks(
+    day: ElectricDay,
+    plan: Blocks,
+    time: float,
+    count: int,
+    rng: Generator,
+    among: Array | None = None,
+) -> Array:
+    """Those that are nearest to one of them at this time, give or take. `among` marks the trips
+    whose blocks may be chosen."""
+    if among is not None:
+        free = np.flatnonzero(among[plan.steps["trip"][plan.first[:-1]]])
+        return free[nearby_blocks(day, plan.take(free), time, count, rng)]
     table, trips = day.timetable, plan.steps["trip"]
     apart = np.where(trips == NONE, np.inf, abs(table.departure[trips] - time))
     nearest = trips[np.lexsort((apart, plan.owner))[plan.first[:-1]]]
@@ -60,13 +71,19 @@ def fit_plugs(day: ElectricDay, blocks: Blocks, others: Blocks) -> Blocks | None
 
 
 def exchange(
-    day: ElectricDay, plan: Blocks, cut: Cut, rng: Generator, noise: float, empties: bool = True
+    day: ElectricDay,
+    plan: Blocks,
+    cut: Cut,
+    rng: Generator,
+    noise: float,
+    empties: bool = True,
+    among: Array | None = None,
 ) -> Blocks:
     """`noise` on each pair's cost moves the search among equal plans, or to worse ones. With
     `empties`, half of the exchanges also favour long blocks."""
     table, subfleets = day.timetable, day.subfleets
     chosen = nearby_blocks(
-        day, plan, cut.start if np.isfinite(cut.start) else cut.end, _MOST_BUSES, rng
+        day, plan, cut.start if np.isfinite(cut.start) else cut.end, _MOST_BUSES, rng, among
     )
     own, others = plan.take(chosen), plan.take(np.setdiff1d(np.arange(plan.size), chosen))
     sections = []
@@ -128,7 +145,7 @@ def exchange(
     return plan if changed is None or (subfleets.room(day.used(changed)) < 0).any() else changed
 
 
-@kernel
+@threaded_kernel
 def _pair_costs(
     day: Batteries,
     trips: Array,

@@ -1,15 +1,18 @@
 """The best plan so far with batteries, which starts as the greedy rule's."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
 
-from rlmsa.columns.charging import NO_BLOCKS, Blocks, blocks_of, chains
-from rlmsa.columns.problem import ElectricDay
+from rlmsa.columns.charging import NO_BLOCKS, Blocks, blocks_of, chains, charged
+from rlmsa.columns.problem import ElectricDay, Problem
 from rlmsa.columns.smoothing import runnable
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.chains import Chain
-from rlmsa.problem.timetable import Timetable
+from rlmsa.problem.edits import with_plugs_enough
+from rlmsa.problem.schedule import Schedule
+from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.solvers.cuts import Cut
 from rlmsa.solvers.electric.bounds import Bound
 from rlmsa.solvers.electric.exchanges import exchange, fit_plugs
@@ -24,7 +27,8 @@ class ElectricIncumbent(Incumbent[Blocks]):
     """Values are those of `ElectricDay.value`. `whole` has every trip that some bus can run, and
     `lost` is the value of the others. `prizes` are the latest guess at what each trip is worth.
 
-    The bound comes from `duals_bound`, or is the `listed_bound` of an integer program.
+    The bound comes from `duals_bound`, or is the `listed_bound` of an integer program. Exchanges
+    and parts touch only the blocks of the trips that `among` marks, if it is set.
     """
 
     def __init__(self, timetable: Timetable, waiting: Callable[[], None]) -> None:
@@ -36,6 +40,7 @@ class ElectricIncumbent(Incumbent[Blocks]):
         self.lost = self.day.uncovered * (len(timetable) - len(self.whole.trips))
         self.duals_bound = Bound(self.whole, self.lost)
         self.listed_bound = 0.0
+        self.among: Array | None = None
         self.prizes = np.zeros(len(timetable))
         self.ties_broken = len(set(timetable.lines)) == 1 or bool(timetable.costs.line_change)
         self.ties_broken &= timetable._risk is None or bool(timetable._risk.late_minute)
@@ -68,8 +73,28 @@ class ElectricIncumbent(Incumbent[Blocks]):
         if whole is not None and (value := self.day.value(whole)) < self.as_good:
             self.plan, self.value = whole, value
 
+    def start_from(self, schedule: Schedule) -> None:
+        blocks = blocks_of(self.day.forward, schedule)
+        # Charging that was planned by hand may be of a kind that no method makes.
+        for plan in (charged(self.day.forward, blocks), blocks):
+            if np.isfinite(plan.cost).all():
+                self.offer(plan)
+
+    def twin(self) -> "ElectricIncumbent":
+        """A search of its own from here, for another thread."""
+        twin = copy.copy(self)
+        (twin.rng,) = self.rng.spawn(1)
+        return twin
+
+    def with_any_plugs(self) -> "ElectricIncumbent":
+        """The same search with plugs enough, whose bound is this one's too."""
+        twin = self.twin()
+        twin.day = ElectricDay(with_plugs_enough(self.timetable))
+        twin.whole = Problem(twin.day, self.whole.trips, self.whole.following)
+        return twin
+
     def exchanged(self, cut: Cut, noise: float) -> Blocks:
-        return exchange(self.day, self.plan, cut, self.rng, noise)
+        return exchange(self.day, self.plan, cut, self.rng, noise, among=self.among)
 
     def chains(self) -> list[Chain]:
         return chains(self.timetable, self.day.forward, self.plan)

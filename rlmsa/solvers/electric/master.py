@@ -14,6 +14,10 @@ _WHOLE, _NOISE = 1 - 1e-6, 1e-6
 _KEPT = 0.6
 _ROUNDS_IN_A_DIVE, _TRIES, _KEPT_FOR_A_ROW = 6, 3, 12
 
+_BOUNDED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit
+# The share of its bound by which the solver is not trusted.
+_BOUND_ERROR = 1e-9
+
 
 class Master:
     """A row may be left uncovered, at the day's price for that. `buses` is by block."""
@@ -24,7 +28,8 @@ class Master:
         self.problem, self.duals, self._seconds, self.blocks = problem, duals, seconds, NO_BLOCKS
         self._highs = highs = highspy.Highs()
         highs.silent()
-        highs.setOptionValue("threads", 1)
+        # HiGHS refuses to run if `threads` is not what this thread has run it with before.
+        highs.setOptionValue("parallel", "off")
         self._heads = heads = len(problem.heads)
         lower = np.where(np.arange(len(problem.most)) < heads, 1, -np.inf)
         # The last row counts the buses.
@@ -121,7 +126,8 @@ class Master:
         buses = (
             np.array(highs.getSolution().col_value)[self._heads :] * highs.getSolution().value_valid
         )
-        return self.blocks.take(np.flatnonzero(buses > 0.5)), highs.getInfo().mip_dual_bound
+        bound = highs.getInfo().mip_dual_bound if highs.getModelStatus() in _BOUNDED else -np.inf
+        return self.blocks.take(np.flatnonzero(buses > 0.5)), bound - _BOUND_ERROR * abs(bound)
 
     def _solve(self) -> bool:
         highs = self._highs

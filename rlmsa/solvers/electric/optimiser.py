@@ -5,7 +5,8 @@
 3. On a large day, the links that it is surest of are fixed, a share at a time, until few are left.
 4. The linear program on HiGHS is rounded, a few blocks at a time.
 5. If few blocks could be in a better plan, an integer program over all of them ends the search.
-6. Else steps 2 and 4 are run on one part of the plan after another, and exchanges in between.
+6. Those steps leave out limits on plugs. The blocks then bid for them, until they fit.
+7. The rest of the time goes to exchanges, to steps 2 and 4 on parts of the plan, and to step 6.
 """
 
 import time
@@ -16,15 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.columns.charging import charged
-from rlmsa.columns.problem import Problem
+from rlmsa.columns.problem import marks
 from rlmsa.columns.smoothing import Smoothed, flow_prizes
 from rlmsa.generator.networks import generate
 from rlmsa.problem.timetable import Timetable
-from rlmsa.solvers.cuts import CUTS, Cut
+from rlmsa.solvers.cuts import Cut
 from rlmsa.solvers.electric.incumbent import ElectricIncumbent
-from rlmsa.solvers.electric.parts import improve_a_part
+from rlmsa.solvers.electric.means import Rounds, fit_to_plugs
 from rlmsa.solvers.electric.proving import MOST_ROWS, prove_from, solve_whole
-from rlmsa.solvers.electric.rounding import FEW_ROWS, WARM_SOFTNESS, anneal, fix_and_round
+from rlmsa.solvers.electric.rounding import FEW_ROWS, anneal, fix_and_round
 from rlmsa.solvers.electric.ties import break_ties, charge_early
 from rlmsa.solvers.incumbent import Optimiser
 
@@ -42,9 +43,12 @@ _MENDINGS = 8
 # smoothing.
 _SHORT_BLOCK = 12
 _SIMPLEX_OVER_SMOOTHING = 4
-# So many parts in a row may gain nothing, and one more for every ten rows.
-_IDLE_PARTS = 10
-_EXCHANGES_FOR_A_PART = 4 * len(CUTS)
+# So many rounds in a row may gain nothing, and one more for every ten rows.
+_IDLE_ROUNDS = 15
+# Where plugs are limited, the share of the time in which they are left out.
+_WITHOUT_PLUGS = 0.7
+# The flow's duals pay for no charging, so a bound from them needs few cells of charge.
+_FLOW_WIDTH = 8
 
 
 class _Span(NamedTuple):
@@ -70,6 +74,7 @@ def warm_up() -> None:
     smoothed.improve(1.0)
     best.duals_bound.rivals(smoothed.duals, 0)
     best.exchanged(Cut(0, np.inf, 0), 0)
+    marks(best.plan)
 
 
 def _improve(best: ElectricIncumbent, deadline: float) -> None:
@@ -85,35 +90,39 @@ def _improve(best: ElectricIncumbent, deadline: float) -> None:
 
 
 def _search(best: ElectricIncumbent, span: _Span) -> None:
-    limits_plugs = best.day.limits_plugs
-    # The first steps leave plugs out, so where those are limited they get half of the time.
-    first = span._replace(seconds=span.seconds / 2) if limits_plugs else span
+    best.deadline, free = span.after(1), None
+    if best.day.limits_plugs:
+        free = best.with_any_plugs()
+        _solve_program(free, span._replace(seconds=_WITHOUT_PLUGS * span.seconds))
+        best.prizes, best.listed_bound = free.prizes, free.listed_bound
+        best.offer(free.plan)
+        fit_to_plugs(best, free.plan)
+    else:
+        _solve_program(best, span)
+    best.repeat(Rounds(best, free).take_round, _IDLE_ROUNDS + len(best.whole.heads) // 10)
+    best.has_stalled = best.goes_on()
+
+
+def _solve_program(best: ElectricIncumbent, span: _Span) -> None:
+    """As if plugs had no limit."""
     best.deadline = span.after(1)
     best.offer(charged(best.day.forward, best.plan))
-    smoothed = _smooth(best, _SMOOTHING * first.seconds)
+    smoothed = Smoothed(best.whole, flow_prizes(best.day), best.plan)
+    flow_duals = smoothed.duals.copy()
+    best.duals_bound.prove(flow_duals, _FLOW_WIDTH)
+    anneal(best, smoothed, best.day.softness[0], _rounds(best), _SMOOTHING * span.seconds)
+    best.prizes = smoothed.prizes
     _bound(best, smoothed, span.after(_MENDING))
     rows = len(best.whole.heads)
-    is_small = rows <= FEW_ROWS or rows <= min(MOST_ROWS, _SHORT_BLOCK * smoothed.buses.sum())
-    if is_small:
-        _solve_small_day(best, smoothed, first)
-        best.deadline = span.after(1)
-    if limits_plugs and not best.proved:
-        smoothed = _smooth_with_plugs(best, smoothed, _SMOOTHING * first.seconds)
-    if not best.proved and (limits_plugs or not is_small):
+    if rows <= FEW_ROWS or rows <= min(MOST_ROWS, _SHORT_BLOCK * smoothed.buses.sum()):
+        _solve_small_day(best, smoothed, span)
+    elif not best.proved:
         halfway = time.perf_counter() + best.seconds_left() / 2
         fix_and_round(best, smoothed, max(span.after(_FIXING), halfway))
-    best.repeat(partial(_exchange_and_solve_a_part, best), _IDLE_PARTS + rows // 10)
 
 
 def _rounds(best: ElectricIncumbent) -> int:
     return min(_FEWEST_ROUNDS + len(best.whole.heads) // 4, _MOST_ROUNDS)
-
-
-def _smooth(best: ElectricIncumbent, seconds: float) -> Smoothed:
-    smoothed = Smoothed(best.whole, flow_prizes(best.day), best.plan)
-    anneal(best, smoothed, best.day.softness[0], _rounds(best), seconds)
-    best.prizes = smoothed.prizes
-    return smoothed
 
 
 def _bound(best: ElectricIncumbent, smoothed: Smoothed, until: float) -> None:
@@ -125,21 +134,7 @@ def _bound(best: ElectricIncumbent, smoothed: Smoothed, until: float) -> None:
 
 
 def _solve_small_day(best: ElectricIncumbent, smoothed: Smoothed, span: _Span) -> None:
-    best.deadline = span.after(1)
     may_overrun = best.seconds_left() < _SIMPLEX_OVER_SMOOTHING * (time.perf_counter() - span.start)
     if may_overrun and len(best.whole.heads) > FEW_ROWS:
         fix_and_round(best, smoothed, span.after(_FIXING))
     solve_whole(best, smoothed)
-
-
-def _smooth_with_plugs(best: ElectricIncumbent, without: Smoothed, seconds: float) -> Smoothed:
-    problem = Problem(best.day, best.whole.trips, best.whole.following, with_plugs=True)
-    smoothed = Smoothed(problem, best.prizes, without.blocks, without.step)
-    anneal(best, smoothed, WARM_SOFTNESS * best.day.softness[1], _rounds(best), seconds)
-    best.prizes = smoothed.prizes
-    return smoothed
-
-
-def _exchange_and_solve_a_part(best: ElectricIncumbent) -> None:
-    best.exchange(most=_EXCHANGES_FOR_A_PART)
-    improve_a_part(best)

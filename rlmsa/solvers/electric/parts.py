@@ -25,7 +25,7 @@ def improve_a_part(best: ElectricIncumbent) -> None:
     plan, rng = best.plan, best.rng
     times = rng.choice(best.timetable.departure, rng.integers(1, _MOST_TIMES + 1))
     count = max(int(FEW_ROWS / rng.uniform(*_PIECES_OF_A_BLOCK)), 2)
-    chosen = nearby_blocks(best.day, plan, times[0], count, rng)
+    chosen = nearby_blocks(best.day, plan, times[0], count, rng, best.among)
     own = plan.take(chosen)
     others = plan.take(np.setdiff1d(np.arange(plan.size), chosen))
     following = _kept_links(best, own, times)

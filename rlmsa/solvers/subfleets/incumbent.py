@@ -12,10 +12,11 @@ from rlmsa.flows.pooled import NONE, follow, ranked_weights, solve_flow
 from rlmsa.flows.subfleet_arcs import build_graph
 from rlmsa.flows.weights import Weights, tie_breaks, whole_weights
 from rlmsa.problem.chains import Chain
+from rlmsa.problem.schedule import Schedule
 from rlmsa.solvers.cuts import Cut
 from rlmsa.solvers.incumbent import Incumbent
 from rlmsa.solvers.subfleets.exchanges import exchange
-from rlmsa.solvers.subfleets.plans import Plan, plan_from_routes, plan_of
+from rlmsa.solvers.subfleets.plans import Plan, plan_from_routes, plan_from_schedule, plan_of
 from rlmsa.solvers.subfleets.program import Program
 
 # On a day of more pieces than this, the linear program takes long to gain anything.
@@ -66,6 +67,9 @@ class SubfleetIncumbent(Incumbent[Plan]):
     def offer(self, plan: Plan) -> None:
         if (value := plan.value(self.costs)) <= self.value:
             self.plan, self.value = plan, value
+
+    def start_from(self, schedule: Schedule) -> None:
+        self.offer(plan_from_schedule(self.pieces, schedule))
 
     def exchanged(self, cut: Cut, noise: float) -> Plan:
         return exchange(self.costs, self.plan, cut, self.rng, noise)

@@ -46,11 +46,13 @@ def _improve(best: SubfleetIncumbent, deadline: float) -> None:
     if np.count_nonzero(best.plan.bus != NONE) > LARGE:
         best.repeat(partial(improve_a_region, best), _IDLE_REGIONS)
     prices = prove(best)
+    best.has_stalled = best.goes_on()
     best.deadline = end
     if not best.ties_broken:
         exchange_for_ties(best)
     if best.proved and not best.ties_broken:
         prove_ties(best, prices)
+        best.has_stalled = not best.ties_broken and best.seconds_left() > 0
 
 
 def _finish(best: SubfleetIncumbent) -> None:

@@ -52,19 +52,28 @@ def first_columns(program: Program, prices: ArcPrices, by_line: bool) -> Array:
     return chosen
 
 
-def price_out(program: Program, value: float, duals: Array, left: Array) -> tuple[ArcPrices, Array]:
-    """The bound that these duals prove, and which of the columns that are `left` to add next."""
+def price_out(
+    program: Program, duals: Array, left: Array, by_line: bool
+) -> tuple[ArcPrices, Array]:
+    """The bound that these duals prove, and which of the columns that are `left` to add next.
+
+    It rests on the duals alone, with every column counted. The solver's own value is only as near
+    as a share of itself, which with dear buses is many steps.
+    """
     arcs, size = program.graph.arcs, len(program.graph.pieces.sizes)
-    gains, deepest, wanted = np.zeros(2 * size), 0.0, np.zeros_like(left)
+    gains, deepest, waiting, wanted = np.zeros(2 * size), 0.0, 0.0, np.zeros_like(left)
     piece = np.where(arcs.head < 2 * size, arcs.head, arcs.tail)
-    for subfleet, own in enumerate(left):
+    for subfleet, own in enumerate(program.open_arcs(by_line)):
         reduced = program.reduced_costs(subfleet, duals)
-        cheap = own & (reduced < -NOISE)
-        at_trip = cheap & (piece < 2 * size)
+        at_trip = own & (reduced < 0) & (piece < 2 * size)
         np.minimum.at(gains, piece[at_trip], reduced[at_trip])
-        deepest = reduced[cheap & ~at_trip].min(initial=deepest)
+        between = own & (reduced < 0) & ~at_trip
+        deepest = reduced[between & arcs.lazy].min(initial=deepest)
+        waiting += reduced[between & ~arcs.lazy].sum()
+        cheap = left[subfleet] & (reduced < -NOISE)
         wanted[subfleet, cheapest_at_each_end(arcs, cheap & arcs.lazy, reduced, _MORE_LINKS)] = True
         wanted[subfleet] |= cheap & ~arcs.lazy
-    # A plan takes one arc into each piece and one out, and at most one deadhead before it.
-    floor = value + gains.sum() + size * deepest
+    # A plan takes one arc into each piece and one out, and at most one deadhead before it. No way
+    # to wait has more buses on it than there are pieces.
+    floor = program.dual_value(duals) + gains.sum() + size * (deepest + waiting)
     return ArcPrices(floor, lambda subfleet: program.reduced_costs(subfleet, duals)), wanted

@@ -82,7 +82,8 @@ class Program:
         self._highs = highs = highspy.Highs()
         highs.silent()
         highs.HandleUserInterrupt = True
-        highs.setOptionValue("threads", 1)
+        # HiGHS refuses to run if `threads` is not what it has been run with before.
+        highs.setOptionValue("parallel", "off")
         lower = np.concatenate(
             [np.ones(size), np.zeros(self._first_limit - size), 0 * most - np.inf]
         )
@@ -127,15 +128,35 @@ class Program:
         highs.setOptionValue("solver", "ipx")
         highs.setOptionValue("run_crossover", "off")
         highs.clearSolver()
-        self._run(seconds)
+        # The clock of a linear program runs on from the last, and that of an integer one does not.
+        self._run(highs.getRunTime() + max(seconds, 0.0))
         found, info = highs.getSolution(), highs.getInfo()
         if highs.getModelStatus() not in _SOLVED or info.primal_solution_status != _FEASIBLE:
             return None
         buses = np.array(found.col_value)[len(self._drops) :]
         exact = highs.getModelStatus() == _SOLVED[0]
-        return Relaxed(
-            info.objective_function_value, np.array(found.row_dual) if exact else None, buses
-        )
+        duals = np.array(found.row_dual)
+        duals[self._first_limit :] = np.minimum(duals[self._first_limit :], 0)
+        return Relaxed(info.objective_function_value, duals if exact else None, buses)
+
+    def dual_value(self, duals: Array) -> float:
+        """What the rows are worth at these duals, less any gain by dropping trips."""
+        own = duals[: self._size]
+        limits = duals[self._first_limit :] @ self._subfleets.most
+        dropping = self._costs[: len(self._drops)] - own[self._drops]
+        return float(own.sum() + limits + np.minimum(dropping, 0).sum())
+
+    def floor(self, duals: Array) -> float:
+        """A bound on the plans that the given columns can make, however rough these duals are."""
+        given = self._highs.getLp()
+        lower, upper = np.array(given.row_lower_), np.array(given.row_upper_)
+        duals = np.where(lower < upper, np.minimum(duals, 0), duals)
+        stored = given.a_matrix_
+        kind = csc_array if stored.format_ == highspy.MatrixFormat.kColwise else csr_array
+        matrix = kind((stored.value_, stored.index_, stored.start_), (len(upper), given.num_col_))
+        reduced = np.array(given.col_cost_) - duals @ matrix
+        # No arc has more buses on it than there are pieces.
+        return float(duals @ upper + self._size * np.minimum(reduced, 0).sum())
 
     def break_ties(self, value: float, goal: Weights) -> None:
         """From here on, the best by this goal among plans of no more than this value."""
@@ -159,13 +180,14 @@ class Program:
         runs = np.bincount(self.graph.arcs.head[self.columns.arc] - self._size, buses, self._size)
         highs.setSolution(len(each), each, np.append(1 - runs[self._drops], buses))
         try:
-            self._run(seconds)
+            self._run(max(seconds, 0.0))
         finally:
             if highs.getSolution().value_valid:
                 found(self.plan(np.array(highs.getSolution().col_value)[len(self._drops) :]))
         if highs.getModelStatus() == _SOLVED[0]:
             return round(highs.getInfo().objective_function_value)
-        return whole_bound(highs.getInfo().mip_dual_bound)
+        is_bounded = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+        return whole_bound(highs.getInfo().mip_dual_bound) if is_bounded else -np.inf
 
     def plan(self, buses: Array) -> Plan:
         taken = np.flatnonzero(buses > 0.5)
@@ -190,10 +212,10 @@ class Program:
             count, costs, *ranges, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
 
-    def _run(self, seconds: float) -> None:
+    def _run(self, time_limit: float) -> None:
         """In a thread, so that this one can show progress and hear an interrupt."""
         highs = self._highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("time_limit", time_limit)
         started, thread = time.perf_counter(), highs.startSolve()
         try:
             while thread.is_alive():

@@ -10,7 +10,6 @@ from rlmsa.problem.timetable import Array
 from rlmsa.solvers.subfleets.diving import dive
 from rlmsa.solvers.subfleets.incumbent import SubfleetIncumbent
 from rlmsa.solvers.subfleets.pricing import (
-    NOISE,
     ArcPrices,
     first_columns,
     pooled_prices,
@@ -19,6 +18,8 @@ from rlmsa.solvers.subfleets.pricing import (
 from rlmsa.solvers.subfleets.program import Relaxed, whole_bound
 
 DIVES = 3
+# In steps, for the rounding of sums that may be a million million of them.
+_SLACK = 0.1
 _MOST_COLUMNS = 600_000
 # A dive solves the program about this often, counted at its first and largest size.
 _SOLVES_IN_A_DIVE = 13
@@ -62,7 +63,7 @@ def relax(best: SubfleetIncumbent, prices: ArcPrices) -> tuple[ArcPrices, Relaxe
     while not best.proved and (relaxed := program.relax(best.seconds_left())) is not None:
         if relaxed.duals is None or whole_bound(relaxed.value) * best.step <= best.bound:
             break
-        better, wanted = price_out(program, relaxed.value, relaxed.duals, left)
+        better, wanted = price_out(program, relaxed.duals, left, by_line)
         prices = max(prices, better, key=lambda one: one.floor)
         best.raise_bound(whole_bound(prices.floor))
         if not wanted.any():
@@ -87,7 +88,7 @@ def start_within(
     known = best.reflow(ties)
     chosen = best.program.open_arcs(bool(ties or best.goal.change))
     for subfleet, own in enumerate(chosen):
-        near = own & (prices.reduced(subfleet) <= reach + 100 * NOISE)
+        near = own & (prices.reduced(subfleet) <= reach + _SLACK)
         own &= _with_line_arcs(best, near) if ties and not best.goal.change else near
     chosen[known.nonzero()] = True
     if chosen.sum() > _MOST_COLUMNS:

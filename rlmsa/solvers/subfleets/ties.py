@@ -63,7 +63,7 @@ def prove_ties(best: SubfleetIncumbent, prices: ArcPrices) -> None:
     program.break_ties(value, ties)
     least = -math.inf
     if (relaxed := program.relax(best.seconds_left())) is not None:
-        least = least if relaxed.duals is None else whole_bound(relaxed.value)
+        least = least if relaxed.duals is None else whole_bound(program.floor(relaxed.duals))
         for _ in range(DIVES):
             if best.plan.value(costs) > least:
                 offer_dive(best, relaxed, best.plan.value(costs))
