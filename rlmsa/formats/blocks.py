@@ -13,8 +13,8 @@ from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import clock
 from rlmsa.problem.driven import Driven
-from rlmsa.problem.errors import unknown
-from rlmsa.problem.homes import choose_subfleets
+from rlmsa.problem.errors import InputError, unknown
+from rlmsa.problem.homes import ListedBlock, choose_subfleets, subfleets_open_to
 from rlmsa.problem.legs import legs_of
 from rlmsa.problem.rules import lines_named
 from rlmsa.problem.schedule import (
@@ -64,51 +64,85 @@ def read_blocks(timetable: Timetable, path: str | Path, *, encoding: str | None 
     A file without a `kind` column needs only `bus` and `trip_id`. Its empty runs are filled in, and
     a bus with no `depot` or `vehicle_type` gets the one that suits the blocks best.
     """
-    table = read_table(Path(path), _COLUMNS, [], encoding)
-    listed, rows = any("kind" in row.cells for row in table), dict[str, list[Row]]()
-    for row in table:
-        rows.setdefault(row.text("bus"), []).append(row)
-    legs = {
-        bus: sorted((_read_leg(timetable, row, listed) for row in own), key=lambda leg: leg[5:7])
-        for bus, own in rows.items()
-    }
-    subfleets = timetable.subfleets
-    depots = {bus: _named(own, "depot", subfleets.depots) for bus, own in rows.items()}
-    types = {bus: _named(own, "vehicle_type", subfleets.types) for bus, own in rows.items()}
-    if listed or not rows:
+    rows = _rows_by_bus(Path(path), encoding)
+    legs = {bus: _legs(timetable, own) for bus, own in rows.items()}
+    listed = {bus: _listed(timetable, own, legs[bus]) for bus, own in rows.items()}
+    if all("kind" in own[0].cells for own in rows.values()):
         blocks = tuple(Block(bus, tuple(own)) for bus, own in legs.items())
-        for block in blocks:
-            if block.depot and depots[block.bus] not in ("", block.depot):
-                raise rows[block.bus][0].error(
-                    f"bus {block.bus} pulls out of {block.depot}, but its depot is "
-                    f"{depots[block.bus]}. Correct one of them."
-                )
-        return Schedule(timetable, blocks, {bus: name for bus, name in types.items() if name})
-    trips = [[timetable.trip_index[leg.trip_id] for leg in own] for own in legs.values()]
-    pairs = [*zip(subfleets.depots, subfleets.types, strict=True)]
-    open_to = np.array(
-        [
-            [depots[bus] in ("", one) and types[bus] in ("", kind) for one, kind in pairs]
-            for bus in rows
-        ]
-    )
-    for bus, own in zip(rows, open_to, strict=True):
-        if not own.any():
-            raise rows[bus][0].error(
-                f"depot {depots[bus]} holds no {types[bus]}. Change one of them."
-            )
-    chosen = choose_subfleets(timetable, trips, open_to) if pairs[1:] else [0] * len(trips)
-    filled = []
-    for bus, own, subfleet in zip(legs, trips, chosen, strict=True):
-        planned, given = (
-            legs_of(timetable, subfleet_chain(timetable, subfleet, own)),
-            iter(legs[bus]),
-        )
-        filled.append(
-            Block(bus, tuple(next(given) if leg.kind == TRIP else leg for leg in planned))
+        types = {bus: one.vehicle_type for bus, one in listed.items() if one.vehicle_type}
+        return Schedule(timetable, blocks, types)
+    filled = filled_in(timetable, listed)
+    blocks = tuple(_with_trips(block, legs[block.bus]) for block in filled.blocks)
+    return Schedule(timetable, blocks, filled.vehicle_types)
+
+
+def read_listed_blocks(
+    timetable: Timetable, path: Path, encoding: str | None
+) -> dict[str, ListedBlock]:
+    """Only which trips go together, and any depot and type. No trip may be in two blocks."""
+    rows, seen = _rows_by_bus(path, encoding), dict[str, str]()
+    for bus, own in rows.items():
+        for row in own:
+            if trip_id := _read_leg(timetable, row).trip_id:
+                if trip_id not in timetable.trip_index:
+                    raise row.error(f"trip {trip_id} is not in the timetable.")
+                if trip_id in seen:
+                    raise row.error(f"trip {trip_id} is already in block {seen[trip_id]}.")
+                seen[trip_id] = bus
+    if not seen:
+        raise InputError(f"{path.name}: has a header but no trips.")
+    listed = {bus: _listed(timetable, own, _legs(timetable, own)) for bus, own in rows.items()}
+    return {bus: one._replace(trips=sorted(one.trips)) for bus, one in listed.items() if one.trips}
+
+
+def filled_in(timetable: Timetable, listed: Mapping[str, ListedBlock]) -> Schedule:
+    """With their empty runs, and no charging."""
+    subfleets, chosen = timetable.subfleets, [0] * len(listed)
+    if len(subfleets.home) > 1:
+        open_to = np.array([subfleets_open_to(timetable, one) for one in listed.values()])
+        chosen = choose_subfleets(timetable, [one.trips for one in listed.values()], open_to)
+    blocks, types = [], {}
+    for (bus, one), subfleet in zip(listed.items(), chosen, strict=True):
+        blocks.append(
+            Block(bus, legs_of(timetable, subfleet_chain(timetable, subfleet, one.trips)))
         )
         types[bus] = subfleets.types[subfleet]
-    return Schedule(timetable, tuple(filled), {bus: name for bus, name in types.items() if name})
+    return Schedule(timetable, tuple(blocks), {bus: name for bus, name in types.items() if name})
+
+
+def _with_trips(block: Block, trips: Sequence[Leg]) -> Block:
+    given = iter(trips)
+    return Block(block.bus, tuple(next(given) if leg.kind == TRIP else leg for leg in block.legs))
+
+
+def _rows_by_bus(path: Path, encoding: str | None) -> dict[str, list[Row]]:
+    rows: dict[str, list[Row]] = {}
+    for row in read_table(path, _COLUMNS, [], encoding):
+        rows.setdefault(row.text("bus"), []).append(row)
+    return rows
+
+
+def _legs(timetable: Timetable, rows: list[Row]) -> list[Leg]:
+    return sorted((_read_leg(timetable, row) for row in rows), key=lambda leg: leg[5:7])
+
+
+def _listed(timetable: Timetable, rows: list[Row], legs: Sequence[Leg]) -> ListedBlock:
+    subfleets, index, bus = timetable.subfleets, timetable.trip_index, rows[0].text("bus")
+    block = ListedBlock(
+        [index[leg.trip_id] for leg in legs if leg.trip_id in index],
+        _named(rows, "depot", subfleets.depots),
+        _named(rows, "vehicle_type", subfleets.types),
+    )
+    leaves = Block(bus, tuple(legs)).depot
+    if leaves and block.depot not in ("", leaves):
+        raise rows[0].error(
+            f"bus {bus} pulls out of {leaves}, but its depot is {block.depot}. Correct one of them."
+        )
+    if "kind" not in rows[0].cells and not subfleets_open_to(timetable, block).any():
+        raise rows[0].error(
+            f"depot {block.depot} holds no {block.vehicle_type}. Change one of them."
+        )
+    return block
 
 
 def _named(rows: list[Row], column: str, known: Sequence[str]) -> str:
@@ -131,7 +165,8 @@ def _as_time(cell: object) -> int:
     return -as_clock(text[1:]) if isinstance(cell, str) and text.startswith("-") else as_clock(cell)
 
 
-def _read_leg(timetable: Timetable, row: Row, listed: bool) -> Leg:
+def _read_leg(timetable: Timetable, row: Row) -> Leg:
+    listed = "kind" in row.cells
     kind = row.text("kind").lower() if listed else TRIP
     if kind not in (TRIP, CHARGE, *EMPTY_RUNS):
         raise row.error(

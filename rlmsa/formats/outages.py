@@ -7,6 +7,7 @@ from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.clock import LATEST, short_clock
 from rlmsa.problem.driven import Outage
 from rlmsa.problem.errors import InputError, require_whole, unknown
+from rlmsa.problem.fleet import chargers_at
 from rlmsa.problem.timetable import Timetable
 
 Outages = str | Sequence[str | Sequence[object]] | None
@@ -15,7 +16,7 @@ Outages = str | Sequence[str | Sequence[object]] | None
 def read_outages(given: Outages, timetables: Sequence[Timetable]) -> tuple[Outage, ...]:
     """From texts, or tuples of a place and two times in seconds. Some timetable has each place."""
     places = {fold(one.place): one.place for table in timetables for one in table.chargers}
-    outages = []
+    outages: list[Outage] = []
     for one in [given] if isinstance(given, str) else given or ():
         place, start, end = _parse(one) if isinstance(one, str) else _unpack(one)
         if not places:
@@ -29,8 +30,11 @@ def read_outages(given: Outages, timetables: Sequence[Timetable]) -> tuple[Outag
                 f"the charger at {place} is out until {short_clock(end)}, which is not after "
                 f"{short_clock(start)}. After midnight, write 25:00 for 01:00."
             )
-        outages.append(Outage(places[fold(place)], start, end))
-    return tuple(outages)
+        found = (
+            one for table in timetables for one in chargers_at(table.chargers, places[fold(place)])
+        )
+        outages += [Outage(name, start, end) for name in dict.fromkeys(one.place for one in found)]
+    return tuple(dict.fromkeys(outages))
 
 
 def outage_text(outage: Outage) -> str:

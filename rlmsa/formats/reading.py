@@ -55,13 +55,15 @@ def read(
     charger: str | Sequence[str] = (),
     battery: float | None = None,
     kwh_per_km: float | None = None,
+    reserve: float | str | None = None,
+    plug_minutes: float | None = None,
 ) -> Timetable:
     """A timetable from a GTFS feed, a folder of tables, a workbook or a lone trips file.
 
     Rests and the longest deadhead and layover are in minutes. `depots` and `vehicles` are files,
     and each `depot` is "Name=lat,lon" or "Name=lat,lon,buses". `chargers` is a file, each
-    `charger` is "Place=kw" or "Place=kw,plugs", and `battery`, in kWh, is for every bus. `notes`
-    says what was assumed.
+    `charger` is "Place=kw" or "Place=kw,plugs", and `battery`, in kWh, is for every bus, as is a
+    `reserve` in kWh or such as "20%". `notes` says what was assumed.
     """
     options = FeedOptions(date, names(routes), names(agencies), merge_metres, detour, speed_kmh)
     rules = Rules(
@@ -83,6 +85,8 @@ def read(
         names(charger),
         battery,
         kwh_per_km,
+        reserve,
+        plug_minutes,
     )
     timetable = read_source(path, options, tables, fleet, rules, deadheads, encoding).timetable
     return timetable if costs is None else replace(timetable, costs=costs)
@@ -110,10 +114,9 @@ def read_source(
                 f"{source}: is not a GTFS feed, so a date, routes, agencies and the options for "
                 "estimating deadheads do not apply to it. --day picks a table's day."
             )
-        if fleet.sites or fleet.pool:
+        if fleet.pool:
             raise InputError(
-                f"{source}: is not a GTFS feed, so --depot and --pool do not apply to it. Give it "
-                "a depots table, with the depots' runs among the deadheads, and edit its types."
+                f"{source}: is not a GTFS feed, so --pool does not apply to it. Edit its types."
             )
         return Reading(*read_timetable_files(source, tables, fleet, rules, overrides, encoding))
     except OSError as error:

@@ -15,6 +15,7 @@ import numpy as np
 from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import best_episode, one_thread, play
+from rlmsa.api import checked_start
 from rlmsa.checker.check import certify
 from rlmsa.formats.atomic import replacing, require_free
 from rlmsa.problem.errors import require_number, require_whole
@@ -64,16 +65,17 @@ def learn(
     seed: int = 0,
     policy: Policy | str | Path | None = None,
     out: str | Path | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
     """The best checked schedule that training on this day finds in so many seconds.
 
     It starts from the general agent's shipped weights, or from `policy`, and ends with the solver's
     exchanges. Ctrl-C returns the best so far. The new folder `out` gets the trained policy and
-    TensorBoard's events.
+    TensorBoard's events. The result is no worse than a valid schedule to `start` from.
     """
     if out is not None:
         require_free(Path(out), "Choose another name.")
-    learned = learn_day(timetable, time_limit, seed, policy)
+    learned = learn_day(timetable, time_limit, seed, policy, start=checked_start(timetable, start))
     if out is not None:
         with replacing(Path(out)) as draft:
             draft.mkdir()
@@ -88,12 +90,16 @@ def learn_day(
     policy: Policy | str | Path | None = None,
     progress: Progress = lambda seconds, cost: None,
     cores: int | None = None,
+    start: Schedule | None = None,
 ) -> Learned:
     require_number("the time limit", time_limit, 0)
     require_whole("the seed", seed, 0, 2**31)
     started = time.perf_counter()
     day = _Day(timetable, as_policy(policy, "offline", "general_offline"))
     learned = day.learned
+    if start is not None:
+        best = min(start, learned.first, key=lambda one: one.figures.rank(timetable.costs))
+        learned.schedule = learned.trained = best
 
     def seconds() -> float:
         return time.perf_counter() - started

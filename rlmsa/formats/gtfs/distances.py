@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from rlmsa.formats.gtfs.archive import Archive
-from rlmsa.formats.gtfs.places import EARTH_METRES
-from rlmsa.formats.gtfs.stop_times import read_calls
+from rlmsa.formats.gtfs.selection import ServiceDay
+from rlmsa.formats.timetables.estimates import EARTH_METRES
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.timetable import Array
 
@@ -15,10 +15,10 @@ _BENDS = 1.1
 _SHORTEST, _LONGEST = 0.8, 2.5
 
 
-def trip_km(archive: Archive, runs: pl.DataFrame, stops: pl.DataFrame, notes: list[str]) -> Array:
-    ids = runs["trip_id"].unique(maintain_order=True)
-    calls = read_calls(archive, ids, []).select(pl.col("trip_id", "stop_id").cast(pl.String))
-    calls = calls.join(stops, on="stop_id", how="left", maintain_order="left")
+def trip_km(archive: Archive, day: ServiceDay, stops: pl.DataFrame, notes: list[str]) -> Array:
+    runs, placed = day.runs, stops.select(pl.col("stop_id").cast(pl.Categorical), "lat", "lon")
+    calls = day.stops_in_order.join(placed, on="stop_id", how="left", maintain_order="left")
+    along_stops = _lengths(calls, "trip_id", "by_stops").cast({"trip_id": pl.String})
     shapes = archive.table(
         "shapes.txt", (), ("shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")
     )
@@ -33,9 +33,7 @@ def trip_km(archive: Archive, runs: pl.DataFrame, stops: pl.DataFrame, notes: li
         .join(
             named.unique("trip_id", keep="first"), on="trip_id", how="left", maintain_order="left"
         )
-        .join(
-            _lengths(calls, "trip_id", "by_stops"), on="trip_id", how="left", maintain_order="left"
-        )
+        .join(along_stops, on="trip_id", how="left", maintain_order="left")
         .join(
             _lengths(shapes, "shape_id", "by_shape"),
             on="shape_id",
@@ -51,8 +49,9 @@ def trip_km(archive: Archive, runs: pl.DataFrame, stops: pl.DataFrame, notes: li
     km = np.where(shaped, by_shape, _BENDS * by_stops)
     if (km == 0).any():
         raise InputError(
-            f"a battery needs distances, but these trips have neither a shape nor stops with "
-            f"positions: {some(found.filter(km == 0)['trip_id'].unique(maintain_order=True))}. "
+            f"distances, which a battery needs, are unknown for these trips, with neither a shape "
+            f"nor stops with positions: "
+            f"{some(found.filter(km == 0)['trip_id'].unique(maintain_order=True))}. "
             "Add shapes.txt, or stop_lat and stop_lon."
         )
     sources = (

@@ -9,15 +9,13 @@ import polars as pl
 
 from rlmsa.formats.gtfs.archive import Archive
 from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.timetables.estimates import distances, require_near
 from rlmsa.formats.timetables.fleet_tables import FleetTables
 from rlmsa.formats.timetables.point_names import fold
-from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.errors import InputError, unknown
-from rlmsa.problem.timetable import FORBIDDEN, Array
+from rlmsa.problem.timetable import Array
 from rlmsa.problem.trips import MOST_POINTS
 
-EARTH_METRES = 6_371_000
-_FARTHEST_DEPOT_KM = 200
 _MOST_TERMINAL_STOPS = 3 * MOST_POINTS
 
 
@@ -111,24 +109,4 @@ def add_sites(places: Places, given: FleetTables, metres: float) -> None:
             raise row.error(
                 f"{name} is also a control point elsewhere. Give the {what} another name."
             )
-        km = np.fmin.reduce(distances(position[None], terminals)[0]) / 1000
-        if km > _FARTHEST_DEPOT_KM:
-            raise row.error(
-                f"{what} {name} is {km:,.0f} km from the nearest terminal. Give the latitude "
-                "first, and a minus for south and west."
-            )
-
-
-def estimate_deadheads(position: Array, detour: float, speed_kmh: float) -> Array:
-    """Seconds between all pairs, in whole minutes rounded up. None to or from an unknown place."""
-    minutes = distances(position, position) / 1000 * detour / speed_kmh * 60
-    np.fill_diagonal(minutes, 0)
-    return np.nan_to_num(np.minimum(np.ceil(minutes) * MINUTE, DAY), nan=FORBIDDEN).astype(np.int64)
-
-
-def distances(starts: Array, ends: Array) -> Array:
-    """Great-circle metres from each start to each end."""
-    start, end = np.radians(starts)[:, None], np.radians(ends)[None]
-    half = np.sin((end - start) / 2) ** 2
-    chord = half[..., 0] + np.cos(start[..., 0]) * np.cos(end[..., 0]) * half[..., 1]
-    return 2 * EARTH_METRES * np.arcsin(np.sqrt(np.minimum(chord, 1)))
+        require_near(row, f"{what} {name}", position, terminals)

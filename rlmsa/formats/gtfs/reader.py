@@ -15,17 +15,17 @@ from rlmsa.formats.gtfs.in_seat import in_seat_links
 from rlmsa.formats.gtfs.places import (
     Places,
     add_sites,
-    distances,
-    estimate_deadheads,
     merge_terminals,
     read_stops,
 )
 from rlmsa.formats.gtfs.selection import ServiceDay, select_day
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.timetables.deadheads import deadhead_file, read_deadhead_km, read_deadheads
+from rlmsa.formats.timetables.estimates import estimate_deadheads, estimate_km
 from rlmsa.formats.timetables.fleet_tables import FleetOptions, FleetTables
 from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
 from rlmsa.formats.timetables.point_names import bare, fold
+from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import add_places, annotate
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown
 from rlmsa.problem.rules import UNSET, Rules
@@ -41,8 +41,8 @@ class FeedOptions:
     routes: Sequence[str] = ()
     agencies: Sequence[str] = ()
     merge_metres: float = 300
-    detour: float = 1.3
-    speed_kmh: float = 30
+    detour: float = Roads().detour
+    speed_kmh: float = Roads().speed_kmh
 
     def __post_init__(self) -> None:
         require_number("the merging distance", self.merge_metres, 0, 100_000)
@@ -94,14 +94,18 @@ def read_feed(
         f"Deadhead times are estimates: {options.detour:g} times the straight line at "
         f"{options.speed_kmh:g} km/h, rounded up to minutes.",
     ]
-    if given.electric:
+    timetable = replace(timetable, _roads=Roads(options.detour, options.speed_kmh))
+    try:
         timetable = replace(
             timetable,
-            km=trip_km(archive, runs, stops, notes),
-            deadhead_km=(distances(position, position) / 1000 * options.detour).round(3),
+            km=trip_km(archive, day, stops, notes),
+            deadhead_km=estimate_km(position, options.detour),
             chargers=tuple(given.chargers),
         )
-        np.fill_diagonal(timetable.deadhead_km, 0)  # type: ignore[arg-type]
+    except InputError as error:
+        if given.electric:
+            raise
+        notes.append(f"No distances are reported or saved: {error}")
     if deadheads is not None:
         _override(matrix, timetable, places, deadheads, encoding, notes)
     if unplaced := [point for point in timetable.points if np.isnan(places.position[point][0])]:

@@ -21,7 +21,8 @@ _ON_DEMAND_BUS = 715
 class ServiceDay:
     """`runs` has a row for each departure; those of a frequency share their `trip_id`.
 
-    `calls` has the times of their rows in stop_times.txt, by row number.
+    `calls` has the times of their rows in stop_times.txt, by row number, and `stops_in_order`
+    their trips and stops as they are driven.
     """
 
     date: datetime.date
@@ -30,6 +31,7 @@ class ServiceDay:
     left_out: dict[str, int]
     repaired: dict[str, int]
     notes: list[str]
+    stops_in_order: pl.DataFrame
 
 
 def select_day(
@@ -83,7 +85,13 @@ def select_day(
     repaired |= _tally("Repaired", untimed, trips.filter("untimed_end"), notes)
     runs = _expand(_tell_lines_apart(trips, notes), frequencies, notes)
     return ServiceDay(
-        day, runs, calls.select(ROW, ARRIVES, LEAVES).sort(ROW), left_out, repaired, notes
+        day,
+        runs,
+        calls.select(ROW, ARRIVES, LEAVES).sort(ROW),
+        left_out,
+        repaired,
+        notes,
+        calls.select("trip_id", "stop_id"),
     )
 
 

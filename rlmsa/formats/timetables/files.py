@@ -16,6 +16,7 @@ from rlmsa.formats.timetables.deadheads import (
     read_deadheads,
     read_km,
 )
+from rlmsa.formats.timetables.estimates import Pair, estimated_runs, require_near
 from rlmsa.formats.timetables.fleet_tables import (
     FleetOptions,
     FleetTables,
@@ -29,14 +30,23 @@ from rlmsa.formats.timetables.trip_rows import Listed, TableOptions, read_trips
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.clock import MINUTE, clock, minutes_text
 from rlmsa.problem.costs import Costs
+from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.fleet import Depot
 from rlmsa.problem.rules import UNSET, Rules
-from rlmsa.problem.timetable import Array, Timetable, equip, faults_of_binding, limit_layover
+from rlmsa.problem.timetable import (
+    Array,
+    Timetable,
+    equip,
+    faults_of_binding,
+    limit_layover,
+    lose_to_plugging_in,
+)
 
-# Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs.
-FORMAT_VERSION = 2
+# Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs. Version 3
+# adds the minutes to plug in, and how a feed's deadheads were estimated.
+FORMAT_VERSION = 3
 _HEADER = ("trip_id", "line", "from", "to", "departure", "arrival", "min_rest")
 _SETTINGS = "timetable.json"
 
@@ -45,6 +55,8 @@ class _Settings(NamedTuple):
     costs: Costs
     max_layover: float | str | None
     positions: dict[str, tuple[float, float]]
+    plug_minutes: float | None = None
+    roads: Roads | None = None
 
 
 def read_timetable_files(
@@ -73,10 +85,17 @@ def read_timetable_files(
         return name if name in points else loosely.get(bare(name)) or names(name)
 
     pairs = read_deadheads(tables.deadheads, names) | read_deadheads(overrides, spell)
-    km, deadhead_km = None, None
-    if given.electric:
-        km = {trip: read_km(one.row) for trip, one in listed.items() if one.row.has("km")}
+    km, deadhead_km = None, {}
+    try:
+        km = {trip: read_km(one.row) for trip, one in listed.items() if one.row.has("km")} or None
         deadhead_km = read_deadhead_km(tables.deadheads, names) | read_deadhead_km(overrides, spell)
+    except InputError as error:
+        if given.electric:
+            raise
+        km = None
+        notes.append(f"No distances are reported or saved: {error}")
+    seconds, lengths = _runs_to_new_sites(path, given, settings, pairs, notes)
+    pairs, deadhead_km = seconds | pairs, lengths | deadhead_km
     with given.naming_rows():
         timetable = Timetable.build(
             [one.trip._replace(rest_seconds=0) for one in listed.values()],
@@ -89,13 +108,18 @@ def read_timetable_files(
             deadhead_km=deadhead_km,
             chargers=given.chargers,
         )
+        timetable = replace(
+            lose_to_plugging_in(timetable, settings.plug_minutes),
+            positions=settings.positions | given.positions,
+            _roads=settings.roads,
+        )
         given.rows |= {trip: one.row for trip, one in listed.items()}
         types = {
             trip: given.types(one.row.cells.get("vehicle_type")) for trip, one in listed.items()
         }
         types |= given.types_by_line(timetable)
         timetable = given.with_battery(equip(timetable, given.depots, given.vehicles, types))
-    known = settings.positions | given.positions
+    known = timetable.positions
     timetable = replace(
         limit_layover(timetable, settings.max_layover if timetable.depots else None),
         positions={point: known[point] for point in timetable.points if point in known},
@@ -109,13 +133,37 @@ def read_timetable_files(
         return under_rules(timetable, rules, own_rest, [one.block for one in ordered])
 
 
+def _runs_to_new_sites(
+    path: Path, given: FleetTables, settings: _Settings, pairs: dict[Pair, int], notes: list[str]
+) -> tuple[dict[Pair, int], dict[Pair, float]]:
+    """A feed that was saved has positions, from which a further depot's runs can be estimated."""
+    if given.options.sites and not settings.positions:
+        raise InputError(
+            f"{path}: is neither a GTFS feed nor one that was saved, so --depot does not apply to "
+            "it. Give it a depots table, with the depots' runs among the deadheads."
+        )
+    known = {*settings.positions, *(point for pair in pairs for point in pair)}
+    sites = {one.name: one for one in given.depots} | {one.place: one for one in given.chargers}
+    new = [name for name in sites if name in given.positions and name not in known]
+    if not (new and settings.positions):
+        return {}, {}
+    roads, terminals = settings.roads or Roads(), np.array([*settings.positions.values()])
+    for name in new:
+        require_near(given.rows[sites[name]], name, np.array(given.positions[name]), terminals)
+    notes.append(
+        f"The runs to and from {some(new)} are estimates: {roads.detour:g} times the straight line "
+        f"at {roads.speed_kmh:g} km/h, rounded up to minutes."
+    )
+    return estimated_runs(new, settings.positions | given.positions, roads)
+
+
 def write_timetable(timetable: Timetable, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     types = {trip: " or ".join(own) for trip, own in timetable.vehicle_types.items()}
     km = (
         {}
         if timetable.km is None
-        else dict(zip(timetable.trip_ids, timetable.km.tolist(), strict=True))
+        else dict(zip(timetable.trip_ids, _known(timetable.km), strict=True))
     )
     further: dict[str, Mapping[str, object]] = {
         "next_trip": timetable.next_trips,
@@ -139,7 +187,7 @@ def write_timetable(timetable: Timetable, folder: Path) -> None:
     )
     points, allowed = timetable.points, timetable.deadhead_seconds >= 0
     np.fill_diagonal(allowed, False)
-    distances = [] if timetable.deadhead_km is None else [timetable.deadhead_km[allowed].tolist()]
+    distances = [] if timetable.deadhead_km is None else [_known(timetable.deadhead_km[allowed])]
     write_table(
         folder / "deadheads.csv",
         (*DEADHEADS.required, *DEADHEADS.optional[: len(distances)]),
@@ -167,7 +215,15 @@ def write_timetable(timetable: Timetable, folder: Path) -> None:
         if one in timetable.positions
     }:
         settings["positions"] = placed
+    if timetable.plug_seconds:
+        settings["plug_minutes"] = timetable.plug_seconds / MINUTE
+    if timetable._roads is not None:
+        settings["roads"] = timetable._roads._asdict()
     (folder / _SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
+
+
+def _known(km: Array) -> list[float | None]:
+    return np.where(np.isnan(km), None, km).tolist()  # type: ignore[call-overload]
 
 
 def _bound(timetable: Timetable, listed: list[Listed], notes: list[str]) -> tuple[Timetable, Array]:
@@ -210,7 +266,11 @@ def _read_settings(path: Path) -> _Settings:
         positions = {point: (float(lat), float(lon)) for point, (lat, lon) in placed}
     except (AttributeError, TypeError, ValueError):
         raise InputError(f"{path / _SETTINGS}: each of the positions must be [lat, lon].") from None
-    return _Settings(costs, stored.get("max_layover"), positions)
+    try:
+        roads = Roads(*map(float, Roads(**stored["roads"]))) if "roads" in stored else None
+    except (TypeError, ValueError):
+        raise InputError(f"{path / _SETTINGS}: roads needs a detour and a speed_kmh.") from None
+    return _Settings(costs, stored.get("max_layover"), positions, stored.get("plug_minutes"), roads)
 
 
 def _deadhead_notes(timetable: Timetable, pairs: dict[tuple[str, str], int]) -> list[str]:

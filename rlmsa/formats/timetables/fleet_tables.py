@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import BATTERY_FIELDS, UNLIMITED, Charger, Depot, FleetError, VehicleType
 from rlmsa.problem.rules import by_line
-from rlmsa.problem.timetable import Timetable, equip
+from rlmsa.problem.timetable import Timetable, equip, lose_to_plugging_in
 
 T = TypeVar("T")
 
@@ -42,6 +43,8 @@ class FleetOptions:
     charger: Sequence[str] = ()
     battery: float | None = None
     kwh_per_km: float | None = None
+    reserve: float | str | None = None
+    plug_minutes: float | None = None
 
 
 class FleetTables:
@@ -80,10 +83,14 @@ class FleetTables:
         if self.electric:
             for row in [*(chargers or ()), *map(_short_charger, options.charger)]:
                 self._add_charger(row)
-        elif options.chargers or options.charger or options.kwh_per_km is not None:
+        elif (
+            options.chargers
+            or options.charger
+            or {options.kwh_per_km, options.reserve, options.plug_minutes} != {None}
+        ):
             raise InputError(
-                "chargers and a consumption need a battery. Give --battery in kWh, or a vehicles "
-                "table with battery_kwh."
+                "chargers, a consumption and a reserve need a battery. Give --battery in kWh, "
+                "or a vehicles table with battery_kwh."
             )
         elif chargers:
             notes.append("No vehicle type has a battery, so the chargers are not used.")
@@ -93,15 +100,22 @@ class FleetTables:
         return self.options.battery is not None or any(one.battery_kwh for one in self.vehicles)
 
     def with_battery(self, timetable: Timetable) -> Timetable:
-        """Gives every type the battery and the consumption of the options."""
+        """Gives every type the battery, the consumption and the reserve of the options."""
         battery, consumption, kinds = self.options.battery, self.options.kwh_per_km, []
-        if battery is None and consumption is None:
+        timetable = lose_to_plugging_in(timetable, self.options.plug_minutes)
+        if battery is None and consumption is None and self.options.reserve is None:
             return timetable
         for kind in timetable.vehicles or [VehicleType("electric")]:
             own = kind.kwh_per_km or DEFAULT_KWH_PER_KM if consumption is None else consumption
             size = kind.battery_kwh if battery is None else battery
-            kinds.append(replace(kind, battery_kwh=size, kwh_per_km=own))
-            if consumption is None and kind.kwh_per_km is None:
+            reserve = kind.reserve_kwh
+            if size and self.options.reserve is not None:
+                given = Row(
+                    f"--reserve {self.options.reserve}", 0, {"reserve": self.options.reserve}
+                )
+                reserve = given.read("reserve", partial(_as_reserve, battery_kwh=size))
+            kinds.append(replace(kind, battery_kwh=size, kwh_per_km=own, reserve_kwh=reserve))
+            if size and consumption is None and kind.kwh_per_km is None:
                 self._notes.append(
                     f"A bus of type {kind.name} is taken to use {own:g} kWh a km; "
                     "--kwh-per-km changes that."
@@ -231,6 +245,10 @@ def _made(row: Row, kind: Callable[..., T], *values: object) -> T:
         return kind(*values)
     except InputError as error:
         raise row.error(str(error)) from None
+
+
+def _as_reserve(cell: object, battery_kwh: float) -> float:
+    return _decimal(cell) * (battery_kwh / 100 if as_text(cell).endswith("%") else 1)
 
 
 def _decimal(cell: object) -> float:

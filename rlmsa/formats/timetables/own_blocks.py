@@ -11,8 +11,8 @@ from rlmsa.problem.rules import Rules, apply_rules
 from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.problem.trips import DEFAULT_REST_SECONDS, Trip
 
-# Trips by number, block by block.
-Blocks = list[list[int]]
+# Trips by number, for each block.
+Blocks = dict[str, list[int]]
 
 
 def under_rules(
@@ -67,7 +67,7 @@ def under_rules(
             f"The agency's blocks cover {in_blocks:,} of {len(timetable):,} trips, so there is "
             "no comparison with them."
         )
-    return annotate(timetable, *notes), [*named.values()] if in_blocks == len(timetable) else None
+    return annotate(timetable, *notes), named if in_blocks == len(timetable) else None
 
 
 def _twin_notes(trips: Sequence[Trip]) -> list[str]:

@@ -76,6 +76,8 @@ def fingerprint(timetables: Sequence[Timetable]) -> str:
             hashed.update(t.subfleets.allowed.tobytes())
         if t.electric and t.km is not None and t.deadhead_km is not None:
             hashed.update(repr(t.chargers).encode() + t.km.tobytes() + t.deadhead_km.tobytes())
+        if t.plug_seconds:
+            hashed.update(f"plug {t.plug_seconds}".encode())
         if t.next_trips:
             hashed.update(t.following.astype(np.int64).tobytes())
         if t.costs.line_change:
