@@ -4,10 +4,11 @@ Each method is imported when it is asked for: the exact one needs neither Numba,
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from rlmsa.checker.check import certify
+from rlmsa.checker.check import certify, check
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from rlmsa.formats.delays import Delays
     from rlmsa.formats.outages import Outages
     from rlmsa.problem.history import History
+    from rlmsa.solvers.keeping import Kept
     from rlmsa.solvers.robust import Planned
 
 METHODS = ("exact", "greedy", "alns", "policy")
@@ -29,7 +31,8 @@ LEARN = "learn"
 class Found(NamedTuple):
     """`single` is a policy's rollout without sampling. `notes` say how far a search got. A plan for
     delay is also `planned`, with its lateness. One that was learned has what it was
-    `before_exchanges`, and can `write_training` into a folder."""
+    `before_exchanges`, and can `write_training` into a folder. `kept` says what became of a
+    planner's own blocks."""
 
     schedule: Schedule
     single: Schedule | None = None
@@ -37,6 +40,7 @@ class Found(NamedTuple):
     planned: "Planned | None" = None
     before_exchanges: Schedule | None = None
     write_training: Callable[[Path], None] | None = None
+    kept: "Kept | None" = None
 
 
 class Solver(NamedTuple):
@@ -57,6 +61,7 @@ def solve(
     iterations: int | None = None,
     delays: "Delays" = None,
     robust: bool = False,
+    start: Schedule | None = None,
 ) -> Schedule:
     """A checked schedule by "exact" (the default), "greedy", "alns" or "policy".
 
@@ -65,12 +70,27 @@ def solve(
     returns its best schedule and a `bound` if that time runs out, or if it is interrupted.
 
     With `delays`, such as a `History`, it returns the cheapest schedule that passes on the least
-    lateness, or if `robust`, the cheapest with that lateness counted in.
+    lateness, or if `robust`, the cheapest with that lateness counted in. "exact" and "alns" can
+    `start` from a valid schedule, and return none worse.
     """
-    solver = load_solver(method, policy, samples, seed, time_limit, iterations)
+    start = checked_start(timetable, start, delays is not None)
+    solver = load_solver(method, policy, samples, seed, time_limit, iterations, start=start)
     schedule = for_delay(solver, delays, robust, time_limit).run(timetable).schedule
     certify(schedule)
     return schedule
+
+
+def checked_start(
+    timetable: Timetable, start: Schedule | None, has_delays: bool = False
+) -> Schedule | None:
+    if start is None:
+        return None
+    if has_delays:
+        raise InputError("a plan for delay is made afresh. Leave out the blocks to start from.")
+    start = replace(start, timetable=timetable, bound=None)
+    for violation in check(start).violations:
+        raise InputError(f"the blocks to start from break a rule. {violation}")
+    return start
 
 
 def require_exact_for_delay(solver: Solver, has_delays: bool, robust: bool) -> None:
@@ -112,6 +132,7 @@ def load_solver(
     time_limit: float | None = None,
     iterations: int | None = None,
     progress: Callable[[float], None] | None = None,
+    start: Schedule | None = None,
 ) -> Solver:
     method = method or ("exact" if policy is None else "policy")
     if method == LEARN:
@@ -128,6 +149,8 @@ def load_solver(
         for name, value in options.items():
             if value is not None and method != owner:
                 raise InputError(f"{name} is for the method {owner}, not {method}.")
+    if start is not None and method in ("greedy", "policy"):
+        raise InputError(f"blocks to start from are for exact, alns and learn, not {method}.")
     if method == "policy":
         from rlmsa.agents.policy import as_policy
         from rlmsa.agents.rollout import roll_out
@@ -138,7 +161,7 @@ def load_solver(
         from rlmsa.solvers.search import solve_alns
 
         limit = 10 if time_limit is None else time_limit
-        return Solver(method, lambda one: Found(solve_alns(one, seed, limit, iterations)))
+        return Solver(method, lambda one: Found(solve_alns(one, seed, limit, iterations, start)))
     if method == "greedy":
         from rlmsa.solvers.greedy import solve_greedy
 
@@ -149,7 +172,7 @@ def load_solver(
 
     def exactly(timetable: Timetable) -> Found:
         limit = TIME_LIMIT if time_limit is None else time_limit
-        schedule, notes = solve_and_tell(timetable, limit, progress)
+        schedule, notes = solve_and_tell(timetable, limit, progress, start)
         return Found(schedule, None, notes)
 
     return Solver(method, exactly)

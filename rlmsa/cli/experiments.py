@@ -29,6 +29,8 @@ _BENCHMARKS = {
     "electric": ("rlmsa.experiments.bench_electric", "electric", True),
     "electric-policy": ("rlmsa.experiments.bench_electric", "electric_policy", True),
     "electric-cities": ("rlmsa.experiments.bench_electric", "electric_cities", True),
+    "electric-small": ("rlmsa.experiments.bench_operator", "small_electric_days", False),
+    "operator": ("rlmsa.experiments.bench_operator", "operator", True),
     "electric-days": ("rlmsa.experiments.bench_electric_days", "electric_days", True),
     "own-day": ("rlmsa.experiments.bench_own_day", "own_day", True),
     "congestion": ("rlmsa.experiments.bench_online", "congestion", True),

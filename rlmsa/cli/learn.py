@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rlmsa.api import LEARN, Found, Solver
 from rlmsa.problem.errors import InputError, counted
+from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.terminal import Bars
 
@@ -15,6 +16,7 @@ def learning_solver(
     time_limit: float | None,
     iterations: int | None,
     bars: Bars,
+    blocks: Schedule | None,
 ) -> Solver:
     if samples is not None or iterations is not None:
         raise InputError(
@@ -33,7 +35,7 @@ def learning_solver(
         )
 
     def run(timetable: Timetable) -> Found:
-        learned = learn_day(timetable, limit, seed, start, show)
+        learned = learn_day(timetable, limit, seed, start, show, start=blocks)
         how = "was interrupted after" if learned.interrupted else "took"
         note = (
             f"Training {how} {counted(learned.episodes, 'episode')}, and began from a policy whose "

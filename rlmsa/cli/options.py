@@ -124,7 +124,15 @@ def source_options(
     max_layover: Annotated[
         str | None, _fleet("The longest stand away from the depot; 60 by default.", "MINUTES|none")
     ] = None,
-    battery: Annotated[float | None, _battery("Gives every bus this many usable kWh.")] = None,
+    battery: Annotated[
+        float | None, _battery("Gives every bus a battery of this many kWh.")
+    ] = None,
+    reserve: Annotated[
+        str | None, _battery("The charge that no bus may go below; 0 by default.", "PERCENT%|KWH")
+    ] = None,
+    plug_minutes: Annotated[
+        float | None, _battery("What each charging stop loses to plugging in; 0 by default.")
+    ] = None,
     kwh_per_km: Annotated[
         float | None, _battery(f"What every bus uses; {DEFAULT_KWH_PER_KM:g} by default.")
     ] = None,
@@ -172,6 +180,8 @@ def source_options(
         tuple(charger or ()),
         battery,
         kwh_per_km,
+        reserve,
+        plug_minutes,
     )
     changes: dict[str, Any] = dict(_pairs("--cost", cost))
     for name in changes.keys() - set(_WEIGHTS):

@@ -15,6 +15,8 @@ from rlmsa.report.terminal import Bars, plain, print_table
 
 _RESULT_FILES = {
     "blocks.csv",
+    "buses.csv",
+    "kept_blocks.csv",
     "summary.json",
     "report.html",
     "timetable",

@@ -1,6 +1,7 @@
 """`rlmsa schedule`."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,15 +11,17 @@ from rlmsa.api import LEARN, for_delay, load_solver, require_exact_for_delay
 from rlmsa.cli.learn import learning_solver
 from rlmsa.cli.options import HistoryFile, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
+from rlmsa.cli.own_blocks import keeping_solver, listed_blocks, start_of
 from rlmsa.cli.shared import sharing
 from rlmsa.formats.delays import delay_model
 from rlmsa.problem.edits import without_batteries
 from rlmsa.problem.errors import InputError
+from rlmsa.report.kept import KeptBlocks
 from rlmsa.report.planning import Planning
 from rlmsa.report.robustness import Robustness
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.agency import measure_agency
-from rlmsa.solvers.exact import TIME_LIMIT, solve_exact
+from rlmsa.solvers.exact import TIME_LIMIT, without_range_limits
 from rlmsa.solvers.robust import trade_off
 
 _DIESEL_SECONDS = 20
@@ -45,6 +48,18 @@ def schedule(
         Option(help="Seconds: 60 for exact, 10 for ALNS, 150 for learn, and no limit for policy."),
     ] = None,
     iterations: Annotated[int | None, Option(help="The most iterations for ALNS.")] = None,
+    start: Annotated[
+        str | None,
+        Option(metavar="FILE|agency", help="Blocks for exact, alns or learn to improve on."),
+    ] = None,
+    keep_blocks: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|agency",
+            help="Keep these blocks, and plan only their charging.",
+            rich_help_panel="Electric buses",
+        ),
+    ] = None,
     seed: Seed = 0,
     history: HistoryFile = None,
     delays: Annotated[
@@ -60,10 +75,19 @@ def schedule(
 ) -> None:
     """Give every trip a bus, and write the blocks and a report."""
     timetable, feed, bars = source.timetable, source.feed, Bars()
-    if method == LEARN:
-        solver = learning_solver(policy, samples, seed, time_limit, iterations, bars)
+    if keep_blocks and any((method, policy, samples, iterations, start, history, delays)):
+        raise InputError(
+            "--keep-blocks plans only the charging, so it goes with no method, start or delays."
+        )
+    with bars.status("Reading the blocks to start from"):
+        first = start_of(source, start, bool(history or delays)) if start else None
+    if keep_blocks:
+        solver = keeping_solver(listed_blocks(source, keep_blocks))
+    elif method == LEARN:
+        solver = learning_solver(policy, samples, seed, time_limit, iterations, bars, first)
     else:
-        solver = load_solver(method, policy, samples, seed, time_limit, iterations, bars.show_gap)
+        options = policy, samples, seed, time_limit, iterations
+        solver = load_solver(method, *options, bars.show_gap, first)
     require_exact_for_delay(solver, bool(history or delays), robust)
     if history and delays:
         raise InputError("--delays stands in for a history. Give one or the other.")
@@ -75,7 +99,10 @@ def schedule(
         seconds = time.perf_counter() - started
     with bars.status("Solving the optimum to compare with"):
         exact = load_solver(
-            "exact", time_limit=time_limit if model else None, progress=bars.show_gap
+            "exact",
+            time_limit=time_limit if model or keep_blocks else None,
+            progress=bars.show_gap,
+            start=found.schedule if keep_blocks else first,
         )
         best = found if solver.method == "exact" and model is None else exact.run(timetable)
     if found.planned is not None:
@@ -89,9 +116,14 @@ def schedule(
     if timetable.electric:
         with bars.status("Solving the same day without range limits"):
             limit = min(TIME_LIMIT if time_limit is None else time_limit, _DIESEL_SECONDS)
-            diesel = solve_exact(plain, limit, bars.show_gap)
+            cheapest = min(
+                found.schedule, best.schedule, key=lambda one: one.figures.rank(timetable.costs)
+            )
+            diesel = without_range_limits(
+                replace(cheapest, timetable=timetable), limit, bars.show_gap
+            )
     with bars.status("Measuring the agency's blocks"):
-        agency = measure_agency(plain, source.own_blocks) if source.own_blocks else None
+        agency = measure_agency(plain, [*source.own_blocks.values()]) if source.own_blocks else None
     planning = Planning(
         solver.method,
         found.schedule,
@@ -105,5 +137,6 @@ def schedule(
         diesel,
         found.before_exchanges,
         found.write_training,
+        found.kept and KeptBlocks(found.kept),
     )
     output.deliver(timetable, planning, folder)

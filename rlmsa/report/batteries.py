@@ -18,6 +18,7 @@ from rlmsa.report.page import Section, Table
 from rlmsa.report.plots import Line, steps, through_the_day
 
 _MOST_PLOTTED = 12
+_QUARTER = HOUR // 4
 # A bus is low within this share of its battery of its reserve, and full within this many kWh.
 _LOW = 0.1
 _FULL_KWH = 1e-3
@@ -88,6 +89,19 @@ class BatteryUse:
                     changes[leg.origin] += _changes(leg, level)
         return [_site(charger, changes[charger.place]) for charger in self._timetable.chargers]
 
+    def reserve_notes(self) -> list[str]:
+        lowest = self.lowest
+        if (
+            lowest is None
+            or lowest.percent > 100 * _LOW
+            or any(bus.reserve_kwh for bus in self._buses)
+        ):
+            return []
+        return [
+            f"No reserve is set, so the plan takes bus {lowest.bus} down to {lowest.kwh:z,.1f} "
+            "kWh. To keep charge in hand, add --reserve 20%, or reserve_kwh to the vehicles."
+        ]
+
     def first_lows(self) -> Iterator[tuple[str, int]]:
         """Where and when each bus first comes near its reserve, other than on its way home."""
         for bus in self._buses:
@@ -133,7 +147,7 @@ class BatteryUse:
             for one in self.summary()["chargers"]
         ]
         caption = (
-            "Charging overnight is left out. Where plugs have no limit, buses charge for as long "
+            "The night is left out here. Where plugs have no limit, buses charge for as long "
             "as they stand, so fewer may do: give a number of plugs to find out."
         )
         return Table(("charger", "plugs", "most in use", "peak kW", "stops", "kWh"), rows, caption)
@@ -199,9 +213,14 @@ def _charge_line(bus: _Bus) -> Line:
 
 
 def _site_plots(site: Site, span: tuple[float, float]) -> Iterator[dict[str, Any]]:
+    """By the quarter hour, since hundreds of short stops would make a bar code."""
+    edges = np.arange(span[0] // _QUARTER, span[1] // _QUARTER + 2) * _QUARTER
     for values, what, marks in (
         (site.charging, "plugs in use", {"plugs": site.plugs} if site.plugs else {}),
         (site.kw, "kW", {}),
     ):
-        line = Line(site.place, steps(site.times, values, span))
-        yield through_the_day([line], span, f"{site.place}: {what}", marks, 600, 90)
+        sums = np.append(0, (np.diff(site.times) * values[:-1]).cumsum())
+        means = np.diff(np.interp(edges, site.times, sums)) / _QUARTER
+        line = Line(site.place, steps(np.maximum(edges[:-1], span[0]), means.round(3), span))
+        title = f"{site.place}: mean {what} by the quarter hour"
+        yield through_the_day([line], span, title, marks, 600, 90)

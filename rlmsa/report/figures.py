@@ -15,7 +15,7 @@ from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, Leg, Schedule
 from rlmsa.problem.timetable import Array
 from rlmsa.report.curves import Curves, draw_mean
-from rlmsa.report.page import line_colour, natural
+from rlmsa.report.page import line_colours, natural
 
 _MOST_KEYS = 21
 
@@ -43,9 +43,8 @@ def _block_chart(schedules: Mapping[str, Schedule]) -> Figure:
     figure = Figure(figsize=(4 + 4.5 * len(schedules), 5.5), layout="constrained")
     panels = figure.subplots(1, len(schedules), sharex=True, sharey=True, squeeze=False)[0]
     timetable = next(iter(schedules.values())).timetable
-    colours = {
-        line: line_colour(at) for at, line in enumerate(sorted(set(timetable.lines), key=natural))
-    }
+    lines = sorted(set(timetable.lines), key=natural)
+    colours = dict(zip(lines, line_colours(len(lines)), strict=True))
     due = {trip.id: trip.departure for trip in timetable.trips}
 
     def spans(legs: Sequence[Leg]) -> list[tuple[float, float]]:
@@ -69,14 +68,13 @@ def _block_chart(schedules: Mapping[str, Schedule]) -> Figure:
     panels[0].set_ylabel("bus")
     panels[0].invert_yaxis()
     keys = [Patch(color=colour, label=f"line {line}") for line, colour in colours.items()]
-    lines = len(keys)
     keys += [Patch(color="0.7", label="depot run")] * bool(timetable.depots)
     keys += [Patch(color="gold", label="charging")] * timetable.electric
     keys += [
         Patch(color="black", label="deadhead"),
         Patch(facecolor="none", edgecolor="red", label="left late"),
     ]
-    shown = keys if len(keys) <= _MOST_KEYS else keys[lines:]
+    shown = keys if len(keys) <= _MOST_KEYS else keys[len(lines) :]
     legend = figure.legend(handles=shown, loc="outside lower center", ncols=7, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -14,6 +14,10 @@ from rlmsa.problem.timetable import Array, Timetable
 
 _WIDTH, _HEIGHT, _EDGE = 720, 480, 40
 _KM_A_DEGREE = 111.2
+# In pixels, for the names on the map.
+_LETTER_WIDTH = 6.2
+_LINE_HEIGHT = 12
+_MOST_LETTERS = 24
 
 
 class Use(NamedTuple):
@@ -76,9 +80,11 @@ def fleet_notes(timetable: Timetable) -> list[str]:
     if timetable.electric:
         notes.append(
             "A bus leaves with a full battery, and in a plan makes at most one charging stop "
-            "between two trips. "
+            "between two trips. Where plugs have no limit, it may stay at that stop for any time. "
             "A plan takes consumption not to vary with weather, load or speed."
         )
+    if timetable.electric and timetable.plug_seconds:
+        notes.append(f"Each stop loses {minutes_text(timetable.plug_seconds)} min to plugging in.")
     return [*notes, "Drivers' hours are not modelled."]
 
 
@@ -148,6 +154,7 @@ def fleet_map(schedule: Schedule) -> dict[str, Any] | None:
     return {
         "size": (_WIDTH, _HEIGHT),
         "places": [(name, *xy, name in depots) for name, xy in at.items()],
+        "labels": _labels(timetable, at),
         "runs": [
             (
                 *at[one],
@@ -160,6 +167,23 @@ def fleet_map(schedule: Schedule) -> dict[str, Any] | None:
         ],
         "bar": (round(bar * scale.min()), f"{bar:g} km"),
     }
+
+
+def _labels(timetable: Timetable, at: dict[str, list[float]]) -> list[tuple[str, float, float]]:
+    """Depots first, and then the busiest places, each on a side where it covers no other name."""
+    trips = np.bincount(timetable.origin, minlength=len(timetable.points))
+    depots = {one.name for one in timetable.depots}
+    labels, boxes = [], list[tuple[float, float, float]]()
+    for name in sorted(at, key=lambda one: (one not in depots, -trips[timetable.point_index[one]])):
+        text = name if len(name) <= _MOST_LETTERS else f"{name[: _MOST_LETTERS - 1]}\u2026"
+        half, (across, down) = _LETTER_WIDTH * len(text) / 2, at[name]
+        for right, below in ((0, -9), (0, 17), (half + 8, 4), (-half - 8, 4)):
+            x, y = min(max(across + right, half), _WIDTH - half), down + below
+            if all(abs(x - a) > half + wide or abs(y - b) > _LINE_HEIGHT for a, b, wide in boxes):
+                boxes.append((x, y, half))
+                labels.append((text, round(x, 1), round(y, 1)))
+                break
+    return labels
 
 
 def _used(schedule: Schedule) -> Array:

@@ -1,8 +1,9 @@
 """`report.html`: one page with everything in it, which works offline."""
 
-import colorsys
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rlmsa.problem.clock import short_clock
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Schedule
-from rlmsa.problem.timetable import Timetable
+from rlmsa.problem.timetable import Array, Timetable
 from rlmsa.report.fleet import Use, fleet_map, fleet_use
 
 _COLOURS = ("#2b6cb0", "#dd8a1c", "#2f9e6e", "#8e5bb5", "#1ba3b8", "#b5507f", "#8a8f1e", "#8c5a3c")
+# Lateness, charging, empty runs, depot runs and the page.
+_RESERVED = ("#e0261b", "#f2c500", "#1d2530", "#9aa5b4", "#ffffff")
+_CHANNEL_RANGE = 20, 230
+_CHANNEL_STEPS = 8
+# How much the eye makes of a difference in red, green and blue.
+_SEEN_IN_CHANNEL = 3, 4, 2
 _MOST_LISTED = 200
 _EMPTY_RUNS = {DEADHEAD: -1, PULL_OUT: -2, PULL_IN: -3, CHARGE: -4}
 
@@ -60,6 +67,7 @@ def write_page(
     heat: Heat | None = None,
     answer: Answer | None = None,
     sections: Sequence[Section] = (),
+    last_sections: Sequence[Section] = (),
 ) -> None:
     """The last of `charts` is the page's subject; any before it are there to compare with."""
     subject = list(charts.values())[-1]
@@ -69,7 +77,8 @@ def write_page(
     uncovered = [trip for trip in timetable.trips if trip.id not in covered]
     data = {
         "lines": [
-            {"name": line, "colour": line_colour(number)} for number, line in enumerate(lines)
+            {"name": line, "colour": colour}
+            for line, colour in zip(lines, line_colours(len(lines)), strict=True)
         ],
         "points": timetable.points,
         "charts": [_chart(name, schedule, lines) for name, schedule in charts.items()],
@@ -89,6 +98,7 @@ def write_page(
         heat=heat,
         answer=answer,
         sections=sections,
+        last_sections=last_sections,
         use=(use := fleet_use(subject)),
         use_table=use_table(use),
         map=fleet_map(subject),
@@ -118,13 +128,21 @@ def natural(name: str) -> list[Any]:
     ]
 
 
-def line_colour(number: int) -> str:
-    if number < len(_COLOURS):
-        return _COLOURS[number]
-    # Golden-ratio steps keep neighbours apart, and the range leaves out red, which means late.
-    hue = 0.07 + 0.83 * (number * 0.618034 % 1)
-    rgb = colorsys.hls_to_rgb(hue, (0.36, 0.5, 0.62)[number % 3], 0.55)
-    return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
+@cache
+def line_colours(count: int) -> list[str]:
+    """Each is the furthest from those before it, and from the colours that mean something else."""
+    levels = np.linspace(*_CHANNEL_RANGE, _CHANNEL_STEPS).round().astype(int)
+    choices = np.array([*product(levels, repeat=3)])
+    chosen = [*_COLOURS]
+    apart = np.min([_apart(choices, colour) for colour in (*_COLOURS, *_RESERVED)], axis=0)
+    while len(chosen) < min(count, len(choices)):
+        chosen.append("#" + bytes(choices[apart.argmax()].tolist()).hex())
+        apart = np.minimum(apart, _apart(choices, chosen[-1]))
+    return [*islice(cycle(chosen), count)]
+
+
+def _apart(choices: Array, colour: str) -> Array:
+    return np.square(choices - [*bytes.fromhex(colour[1:])]) @ _SEEN_IN_CHANNEL
 
 
 def _chart(name: str, schedule: Schedule, lines: list[str]) -> dict[str, Any]:

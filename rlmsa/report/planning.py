@@ -22,21 +22,25 @@ from rlmsa.problem.errors import counted, some
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.batteries import BatteryUse
+from rlmsa.report.buses import bus_days, bus_section, write_buses
 from rlmsa.report.fleet import fleet_notes, fleet_use, shortage_notes
-from rlmsa.report.page import Table, use_tables, write_page
+from rlmsa.report.kept import KeptBlocks
+from rlmsa.report.night import Night, night_table, nights
+from rlmsa.report.page import Section, Table, use_tables, write_page
 from rlmsa.report.ranges import lacking_kwh, range_notes
 from rlmsa.report.robustness import Robustness
 from rlmsa.solvers.agency import AgencyFigures
 
 # Version 2 adds `bound`, and its `optimum` may be null.
 SUMMARY_VERSION = 2
+_NIGHT = "The night at each depot"
 
 
 @dataclass(frozen=True)
 class Planning:
     """`single` is a policy's rollout without sampling. `optimum` is the exact method's, which has a
     bound but may not be proved, as `search_notes` then say. `diesel` is its schedule for an
-    electric day without the batteries. The last two are the method learn's."""
+    electric day without the batteries. The next two are the method learn's."""
 
     method: str
     schedule: Schedule
@@ -50,12 +54,15 @@ class Planning:
     diesel: Schedule | None = None
     before_exchanges: Schedule | None = None
     write_training: Callable[[Path], None] | None = None
+    kept: KeptBlocks | None = None
 
     def notes(self) -> list[str]:
         timetable = self.schedule.timetable
         notes = [
+            *([self.kept.note()] if self.kept else ()),
+            *self._batteries.reserve_notes(),
             *(range_notes(self.schedule, self.diesel, self._lacking_kwh) if self.diesel else ()),
-            *shortage_notes(self.schedule),
+            *(() if self.kept else shortage_notes(self.schedule)),
             *self.search_notes,
             *(self.robustness.notes() if self.robustness else ()),
             *timetable.notes,
@@ -93,6 +100,10 @@ class Planning:
         return BatteryUse(self.schedule)
 
     @cached_property
+    def _nights(self) -> list[Night]:
+        return nights(self.schedule)
+
+    @cached_property
     def _lacking_kwh(self) -> dict[str, float]:
         return lacking_kwh(self.schedule.timetable)
 
@@ -123,6 +134,10 @@ class Planning:
             summary["lacking_kwh"] = {
                 trip: round(kwh, 3) for trip, kwh in self._lacking_kwh.items()
             }
+        if self._nights:
+            summary["night"] = [one._asdict() for one in self._nights]
+        if self.kept is not None:
+            summary["kept_blocks"] = self.kept.summary()
         if self.robustness is not None:
             summary["delay"] = self.robustness.summary()
         return summary | feed_summary(self.feed) | {"assumptions": self.notes()}
@@ -131,7 +146,7 @@ class Planning:
         proved, least = self.optimum.optimal, self.optimum.best_possible.cost
         named = {self._name: self.schedule, "one rollout": self.single}
         named["before exchanges"] = self.before_exchanges
-        named["optimum" if proved else "exact"] = self.optimum
+        named["planned afresh" if self.kept else "optimum" if proved else "exact"] = self.optimum
         if self._name == "exact" and proved:
             named = {"exact (the optimum)": self.schedule}
         named["without range limits"] = self.diesel
@@ -182,7 +197,16 @@ class Planning:
             tables["What more buses buy"] = self.robustness.curve_table()
         if self.schedule.timetable.chargers:
             tables["Plugs and power"] = self._batteries.site_table()
-        return tables
+        if self._nights:
+            tables[_NIGHT] = night_table(self._nights)
+        return tables | (self.kept.split_tables() if self.kept else {})
+
+    def _sections(self) -> list[Section]:
+        return [
+            *([self.kept.section()] if self.kept else ()),
+            *(self.robustness.sections() if self.robustness else self._batteries.sections()),
+            *([Section("night", _NIGHT, night_table(self._nights))] if self._nights else ()),
+        ]
 
     def write(self, folder: Path) -> None:
         schedule, least = self.schedule, "optimum" if self.optimum.optimal else "bound"
@@ -200,11 +224,12 @@ class Planning:
                 },
                 table=self.table(),
                 charts={f"Schedule ({self._name})": schedule},
-                sections=self.robustness.sections()
-                if self.robustness
-                else self._batteries.sections(),
+                sections=self._sections(),
                 notes=self.notes(),
+                last_sections=[bus_section(bus_days(schedule))],
             )
+            if self.kept is not None:
+                self.kept.write(draft / "kept_blocks.csv")
             if self.write_training is not None:
                 self.write_training(draft)
             if self._new_feed is not None:
@@ -231,6 +256,7 @@ def result_folder(
     with replacing(folder) as draft:
         draft.mkdir()
         write_blocks(schedule, draft / "blocks.csv", driven)
+        write_buses(bus_days(schedule, driven), draft / "buses.csv")
         write_timetable(schedule.timetable, draft / "timetable")
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (draft / "summary.json").write_text(f"{text}\n", encoding="utf-8")

@@ -46,7 +46,11 @@ def range_notes(schedule: Schedule, diesel: Schedule, lacking: Mapping[str, floa
         )
     minutes = schedule.deadhead_minutes - diesel.deadhead_minutes
     fewer = schedule.uncovered - diesel.uncovered
-    unequal = f" But it leaves out {counted(fewer, 'trip')} that the other runs." * (fewer > 0)
+    unequal = (
+        f" But it leaves out {counted(fewer, 'trip')} that the other runs." if fewer > 0 else ""
+    )
+    if diesel.timetable.electric:
+        unequal += " Without range limits, a bus may still stand at a charger, as a diesel may not."
     return [
         *notes,
         f"With batteries the day takes {counted(schedule.buses, 'bus')}, and without range limits "

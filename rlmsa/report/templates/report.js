@@ -3,6 +3,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const [firstHour, lastHour] = data.span;
 const NAMES_WIDTH = 56, DEADHEAD = "#1d2530", DEPOT_RUN = "#9aa5b4", LATE = "#e0261b", CHARGE = "#f2c500";
+const LETTER_WIDTH = 5.8, FEWEST_LETTERS = 4, PAPER_WIDTH = 1000;
 const hasDepots = data.charts[0].blocks.some((legs) => legs[0][2] === -2);
 const tip = document.getElementById("tip");
 const lineChoice = document.getElementById("line");
@@ -49,6 +50,24 @@ function showTip(event, text) {
   tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 8)}px`;
 }
 
+function isDark(colour) {
+  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+  return 0.3 * red + 0.59 * green + 0.11 * blue < 140;
+}
+
+// Colour alone cannot tell many lines apart, least of all on paper.
+function nameLines(bars, legs, x, y) {
+  const trips = legs.filter((leg) => leg[2] >= 0);
+  let named = null;
+  for (const [departure, arrival, line] of trips) {
+    if (line === named) continue;
+    const { name, colour } = data.lines[line], letters = Math.floor((x(arrival) - x(departure)) / LETTER_WIDTH);
+    const fits = letters >= Math.min(name.length, FEWEST_LETTERS);
+    named = fits ? line : null;
+    if (fits) add(bars, "text", { x: x(departure) + 0.5, y, style: `fill: ${isDark(colour) ? "#fff" : "#000"}` }, name.slice(0, letters));
+  }
+}
+
 // All of one line's bars are one path, which keeps the page quick with thousands of trips.
 function drawBlocks(parent, chart, chosen) {
   const rows = chart.blocks.map((legs, at) => ({ bus: chart.buses[at], home: chart.homes[at], legs }))
@@ -84,6 +103,7 @@ function drawBlocks(parent, chart, chosen) {
     const fill = key === "late" ? LATE : key === -4 ? CHARGE : key < -1 ? DEPOT_RUN : key < 0 ? DEADHEAD : data.lines[key].colour;
     add(bars, "path", { d, fill, "data-line": key, opacity: chosen !== null && key >= 0 && key !== chosen ? 0.15 : 1 });
   }
+  rows.forEach(({ legs }, row) => nameLines(bars, legs, x, row * rowHeight + rowHeight / 2 + 3));
   bars.addEventListener("pointermove", (event) => {
     const corner = bars.getBoundingClientRect(), at = event.clientX - corner.left;
     const row = rows[Math.floor((event.clientY - corner.top) / rowHeight)];
@@ -158,6 +178,15 @@ data.lines.forEach(({ name, colour }, at) => {
 lineChoice.addEventListener("change", draw);
 zoomChoice.addEventListener("change", draw);
 let drawnWidth = innerWidth;
+// A printed page is narrower than the window that the charts were drawn for.
+addEventListener("beforeprint", () => {
+  document.body.style.width = `${PAPER_WIDTH}px`;
+  draw();
+});
+addEventListener("afterprint", () => {
+  document.body.style.width = "";
+  draw();
+});
 addEventListener("resize", () => {
   if (innerWidth !== drawnWidth) draw();
   drawnWidth = innerWidth;
