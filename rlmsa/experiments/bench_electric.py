@@ -18,8 +18,9 @@ from rlmsa.report.planning import number
 from rlmsa.report.terminal import markdown_table
 
 _BUS = 10_000
-_SECONDS, _QUICK_SECONDS, _CITY_SECONDS = 120, 5, 300
-_CITIES = ("kingston", "tampa-hart")
+_SECONDS, _QUICK_SECONDS = 120, 5
+# Each city's seconds, and how many of its depots it has. All of a city's buses are pooled.
+_CITIES = {"kingston": (60, 2), "tampa-hart": (300, 3), "riga": (600, 2)}
 
 
 def electric(data: Path) -> str:
@@ -43,13 +44,12 @@ def electric(data: Path) -> str:
 
 
 def electric_cities(data: Path) -> str:
-    cases, rows = [], []
-    for name in _CITIES:
-        options = ["--date", FEEDS[name], "--battery", "300", "--kwh-per-km", "1.3"]
-        for depot, _, lat, lon in DEPOTS[name]:
+    rows = []
+    for name, (seconds, depots) in _CITIES.items():
+        options = ["--date", FEEDS[name], "--battery", "300", "--kwh-per-km", "1.3", "--pool"]
+        for depot, _, lat, lon in DEPOTS[name][:depots]:
             options += ["--depot", f"{depot}={lat},{lon}", "--charger", f"{depot}=150"]
-        cases.append((real_path(data, name), _CITY_SECONDS, *options))
-    for name, found in zip(_CITIES, on_all_cores(_schedule, cases), strict=True):
+        found = _schedule(real_path(data, name), seconds, *options)
         sizes = (
             f"{one['buses']} / {number(one['deadhead_minutes'])}"
             for one in (found, found["without_range_limits"])

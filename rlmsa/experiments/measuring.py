@@ -37,9 +37,19 @@ def on_all_cores(work: Callable[..., T], cases: Sequence[tuple[Any, ...]]) -> li
     which should be the longest, start first."""
     if len(cases) == 1:
         return [work(*cases[0])]
-    with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(os.cpu_count(), context, _take_a_core, (context.Value("i"),)) as pool:
         started = [pool.submit(work, *case) for case in reversed(cases)]
         return [one.result() for one in reversed(started)]
+
+
+def _take_a_core(taken: Any) -> None:
+    """A method would otherwise use the other workers' too."""
+    if hasattr(os, "sched_setaffinity"):
+        with taken.get_lock():
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, [cores[taken.value % len(cores)]])
+            taken.value += 1
 
 
 def run_rlmsa(*arguments: object, watch: bool = True) -> Usage:
