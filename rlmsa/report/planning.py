@@ -14,7 +14,7 @@ from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.gtfs.tods import write_tods
 from rlmsa.formats.gtfs.writer import NewFeed
-from rlmsa.formats.timetables.files import write_timetable
+from rlmsa.formats.timetables.saving import write_timetable
 from rlmsa.problem.clock import DAY, short_clock
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.driven import Driven
