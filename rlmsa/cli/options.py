@@ -1,15 +1,17 @@
 """The options for reading a timetable, which `schedule`, `check` and `simulate` share."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions
 from rlmsa.formats.history import read_history
 from rlmsa.formats.reading import read_source
 from rlmsa.formats.tables.cells import CellError, as_number
+from rlmsa.formats.tables.units import KMH, KWH, KWH_PER_KM, METRES, MINUTES, SECONDS, Quantity
 from rlmsa.formats.timetables.fleet_tables import DEFAULT_KWH_PER_KM, FleetOptions
 from rlmsa.formats.timetables.own_blocks import Blocks
 from rlmsa.formats.timetables.trip_rows import TableOptions
@@ -21,10 +23,30 @@ from rlmsa.report.terminal import Bars
 
 _WEIGHTS = ("bus", "deadhead_minute", "uncovered", "late_minute", "line_change", "layover_minute")
 
+
+def measured_in(quantity: Quantity | None, metavar: str | None = None) -> dict[str, Any]:
+    """What an option needs to take a number with a unit, such as 15mph."""
+    if quantity is None:
+        return {"metavar": metavar}
+
+    def parse(text: str) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            pass
+        try:
+            return quantity.read(text)
+        except CellError as error:
+            raise BadParameter(str(error)) from None
+
+    return {"parser": parse, "metavar": metavar or "NUMBER"}
+
+
+IN_SECONDS = measured_in(SECONDS)
 Seed = Annotated[int, Option(help="Equal seeds give equal results.")]
 HistoryFile = Annotated[
     Path | None,
-    Option(help="Actual times, as a table or TIDES trips_performed.", rich_help_panel="Real days"),
+    Option(help="Actual times, by trip or by stop.", rich_help_panel="Real days"),
 ]
 Robust = Annotated[
     bool,
@@ -32,7 +54,9 @@ Robust = Annotated[
         "--robust", help="Count expected lateness in the plan's cost.", rich_help_panel="Real days"
     ),
 ]
-MaxLate = Annotated[float, Option(help="Minutes that a trip may wait for a bus.")]
+MaxLate = Annotated[
+    float, Option(help="Minutes that a trip may wait for a bus.", **measured_in(MINUTES))
+]
 ConsumptionOption = Annotated[
     str | None,
     Option(
@@ -64,24 +88,24 @@ class Source(NamedTuple):
             )
 
 
-def _feed(text: str) -> Any:
-    return Option(help=text, rich_help_panel="GTFS")
+def _feed(text: str, unit: Quantity | None = None) -> Any:
+    return Option(help=text, **measured_in(unit), rich_help_panel="GTFS")
 
 
 def _tables(text: str, metavar: str) -> Any:
     return Option(help=text, metavar=metavar, rich_help_panel="Spreadsheets")
 
 
-def _rule(text: str, metavar: str | None = None) -> Any:
-    return Option(help=text, metavar=metavar, rich_help_panel="Rules and costs")
+def _rule(text: str, metavar: str | None = None, unit: Quantity | None = None) -> Any:
+    return Option(help=text, **measured_in(unit, metavar), rich_help_panel="Rules and costs")
 
 
 def _fleet(text: str, metavar: str | None = None, *names: str) -> Any:
     return Option(*names, help=text, metavar=metavar, rich_help_panel="Depots and vehicles")
 
 
-def _battery(text: str, metavar: str | None = None) -> Any:
-    return Option(help=text, metavar=metavar, rich_help_panel="Electric buses")
+def _battery(text: str, metavar: str | None = None, unit: Quantity | None = None) -> Any:
+    return Option(help=text, **measured_in(unit, metavar), rich_help_panel="Electric buses")
 
 
 def source_options(
@@ -95,10 +119,10 @@ def source_options(
         list[str] | None, _feed("Only this agency, by name or id. Repeatable.")
     ] = None,
     merge_metres: Annotated[
-        float, _feed("Terminals this close are one control point.")
+        float, _feed("Terminals this close are one control point.", METRES)
     ] = FeedOptions.merge_metres,
     detour: Annotated[float, _feed("Road distance over the straight line.")] = FeedOptions.detour,
-    speed: Annotated[float, _feed("Deadhead speed in km/h.")] = FeedOptions.speed_kmh,
+    speed: Annotated[float, _feed("Deadhead speed in km/h.", KMH)] = FeedOptions.speed_kmh,
     day: Annotated[
         list[str] | None,
         _tables("Which of a table's days; the busiest by default. Repeatable.", "DAY"),
@@ -125,16 +149,18 @@ def source_options(
         str | None, _fleet("The longest stand away from the depot; 60 by default.", "MINUTES|none")
     ] = None,
     battery: Annotated[
-        float | None, _battery("Gives every bus a battery of this many kWh.")
+        float | None, _battery("Gives every bus a battery of this many kWh.", unit=KWH)
     ] = None,
     reserve: Annotated[
         str | None, _battery("The charge that no bus may go below; 0 by default.", "PERCENT%|KWH")
     ] = None,
     plug_minutes: Annotated[
-        float | None, _battery("What each charging stop loses to plugging in; 0 by default.")
+        float | None,
+        _battery("What each charging stop loses to plugging in; 0 by default.", unit=MINUTES),
     ] = None,
     kwh_per_km: Annotated[
-        float | None, _battery(f"What every bus uses; {DEFAULT_KWH_PER_KM:g} by default.")
+        float | None,
+        _battery(f"What every bus uses; {DEFAULT_KWH_PER_KM:g} by default.", unit=KWH_PER_KM),
     ] = None,
     charger: Annotated[
         list[str] | None, _battery("At a depot or a control point. Repeatable.", "PLACE=KW[,PLUGS]")
@@ -143,13 +169,17 @@ def source_options(
     deadheads: Annotated[
         Path | None, _rule("Your own table of from, to, minutes, or a matrix.")
     ] = None,
-    min_rest: Annotated[float | None, _rule("Minutes after each trip; 5 by default.")] = None,
+    min_rest: Annotated[
+        float | None, _rule("Minutes after each trip; 5 by default.", unit=MINUTES)
+    ] = None,
     rest_line: Annotated[list[str] | None, _rule("Rest on one line.", "LINE=MINUTES")] = None,
     rest_point: Annotated[
         list[str] | None, _rule("Rest at one control point.", "POINT=MINUTES")
     ] = None,
     rest_trip: Annotated[list[str] | None, _rule("Rest after one trip.", "TRIP=MINUTES")] = None,
-    max_deadhead: Annotated[float | None, _rule("The longest deadhead, in minutes.")] = None,
+    max_deadhead: Annotated[
+        float | None, _rule("The longest deadhead, in minutes.", unit=MINUTES)
+    ] = None,
     objective: Annotated[
         str | None, _rule("Least cost, or fewest buses first.", "cost|buses")
     ] = None,
@@ -165,9 +195,9 @@ def source_options(
         date, tuple(route or ()), tuple(agency or ()), merge_metres, detour, speed
     )
     rests = (
-        _pairs("--rest-line", rest_line),
-        _pairs("--rest-point", rest_point),
-        _pairs("--rest-trip", rest_trip),
+        _pairs("--rest-line", rest_line, MINUTES.read),
+        _pairs("--rest-point", rest_point, MINUTES.read),
+        _pairs("--rest-trip", rest_trip, MINUTES.read),
     )
     rules = Rules(min_rest, *rests, max_deadhead, _layover(max_layover))
     fleet = FleetOptions(
@@ -183,7 +213,7 @@ def source_options(
         reserve,
         plug_minutes,
     )
-    changes: dict[str, Any] = dict(_pairs("--cost", cost))
+    changes: dict[str, Any] = dict(_pairs("--cost", cost, as_number))
     for name in changes.keys() - set(_WEIGHTS):
         raise unknown("cost", name, _WEIGHTS)
     if objective is not None:
@@ -198,12 +228,12 @@ def source_options(
     return Source(replace(read, costs=replace(read.costs, **changes)), blocks, feed, encoding)
 
 
-def _pairs(flag: str, given: list[str] | None) -> dict[str, float]:
+def _pairs(flag: str, given: list[str] | None, parse: Callable[[str], float]) -> dict[str, float]:
     pairs = {}
     for text in given or ():
         name, _, value = text.rpartition("=")
         try:
-            pairs[name] = as_number(value if name else "")
+            pairs[name] = parse(value if name else "")
         except CellError:
             raise InputError(f"{flag} {text}: write a name, = and a number.") from None
     return pairs
@@ -211,7 +241,7 @@ def _pairs(flag: str, given: list[str] | None) -> dict[str, float]:
 
 def _layover(text: str | None) -> float | str | None:
     try:
-        return text if text is None or text.lower() == "none" else as_number(text)
+        return text if text is None or text.lower() == "none" else MINUTES.read(text)
     except CellError:
         raise InputError(f"--max-layover {text}: write a number of minutes, or none.") from None
 

@@ -9,7 +9,7 @@ from typer import Option
 
 from rlmsa.api import LEARN, for_delay, load_solver, require_exact_for_delay
 from rlmsa.cli.learn import learning_solver
-from rlmsa.cli.options import HistoryFile, Robust, Seed, Source, source_options
+from rlmsa.cli.options import IN_SECONDS, HistoryFile, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
 from rlmsa.cli.own_blocks import keeping_solver, listed_blocks, start_of
 from rlmsa.cli.shared import sharing
@@ -45,7 +45,10 @@ def schedule(
     ] = None,
     time_limit: Annotated[
         float | None,
-        Option(help="Seconds: 60 for exact, 10 for ALNS, 150 for learn, and no limit for policy."),
+        Option(
+            help="Seconds: 60 for exact, 10 for ALNS, 150 for learn, and no limit for policy.",
+            **IN_SECONDS,
+        ),
     ] = None,
     iterations: Annotated[int | None, Option(help="The most iterations for ALNS.")] = None,
     start: Annotated[

@@ -11,6 +11,7 @@ from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.api import for_delay, load_solver
 from rlmsa.checker.operation import Operation, require_rules
 from rlmsa.cli.options import (
+    IN_SECONDS,
     ChargerOut,
     ConsumptionOption,
     HistoryFile,
@@ -18,6 +19,7 @@ from rlmsa.cli.options import (
     Robust,
     Seed,
     Source,
+    measured_in,
     source_options,
 )
 from rlmsa.cli.output import Output, output_options
@@ -27,6 +29,7 @@ from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.consumption import VARIED
 from rlmsa.formats.delays import delay_model
 from rlmsa.formats.outages import outage_text
+from rlmsa.formats.tables.units import MINUTES
 from rlmsa.problem.delays import RANDOM_MODELS
 from rlmsa.problem.driven import Outage
 from rlmsa.problem.errors import InputError, require_whole
@@ -65,9 +68,11 @@ def simulate(
         Path | None, Option(help="Your own offline policy, for the time window.")
     ] = None,
     window: Annotated[
-        float, Option(help="Minutes that the time window looks ahead.")
+        float, Option(help="Minutes that the time window looks ahead.", **measured_in(MINUTES))
     ] = WINDOW_MINUTES,
-    time_limit: Annotated[float, Option(help="Seconds to solve the plan in.")] = TIME_LIMIT,
+    time_limit: Annotated[
+        float, Option(help="Seconds to solve the plan in.", **IN_SECONDS)
+    ] = TIME_LIMIT,
     seed: Seed = 0,
     history: HistoryFile = None,
     robust: Robust = False,

@@ -8,8 +8,9 @@ from numpy.random import Generator
 
 from rlmsa.checker.operation import Operation
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.tables.cells import CellError, Verbatim, as_clock, as_duration, as_number
+from rlmsa.formats.tables.cells import CellError, Verbatim, as_clock, as_number
 from rlmsa.formats.tables.table import read_table, write_table
+from rlmsa.formats.tables.units import as_duration
 from rlmsa.generator.breakdowns import BreakdownModel, as_listed, at_rate
 from rlmsa.problem.clock import clock, minutes_text
 from rlmsa.problem.driven import Breakdown

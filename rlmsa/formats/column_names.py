@@ -1,32 +1,53 @@
 """The titles that planners give our columns."""
 
 import re
+from collections.abc import Mapping
 
 from rlmsa.formats.days import weekdays_of
 from rlmsa.formats.tables.cells import as_text, is_clock
 from rlmsa.formats.tables.headers import Columns
+from rlmsa.formats.tables.units import KM, KW, KWH, KWH_OR_SHARE, KWH_PER_KM, MINUTES, PERCENT
 
 
 def _ends(words: str, nouns: str) -> str:
     return " ".join(word + noun for word in words.split() for noun in nouns.split())
 
 
+def counts_of(nouns: str) -> str:
+    """The titles for a number of these, given in the plural."""
+    several = _ends("n nb num no noof nrof numberof max total available", nouns)
+    counts = " ".join(f"{re.sub('(?<=s)es$|s$', '', noun)}count" for noun in nouns.split())
+    return f"{nouns} {several} {counts} count quantity qty anzahl"
+
+
 _PLACES = "stop stopname terminal terminus place point location station stopid"
+_ENDS = f"{_PLACES} name"
+_PLANNED = "scheduled schedule sched planned plan"
+_ACTUAL = "actual observed recorded measured real act obs avl"
+_LEAVING = "tripstart departuretime departure starttime start deptime dep"
+_COMING = "tripend arrivaltime arrival endtime end arrtime arr"
 # Where a table has several of a column's names, the earliest here is used.
 _OTHER_NAMES = {
     "trip_id": "tripidscheduled trip tripno tripnumber tripnr journey journeyid journeyno "
     "journeynumber id fahrt fahrtnummer fahrtnr viaje course",
     "line": "route routeshortname routenumber routeno routenr linenumber lineno linenr linename "
     "routename routeid lineid servicenumber serviceno linie ligne linea lijn linha service",
-    "from": f"origin {_ends('from origin start first departure', _PLACES)} orig von de desde "
+    "from": f"origin {_ends('from origin start first departure', _ENDS)} orig von de desde "
     "origen van start departure depart departs",
-    "to": f"destination {_ends('to destination end last arrival', _PLACES)} dest nach ziel vers "
+    "to": f"destination {_ends('to destination end last arrival', _ENDS)} dest nach ziel vers "
     "hasta destino naar end finish arrival arrive arrives arrivee",
-    "departure": "departuretime dep deptime depart departs departtime departing starttime leave "
+    "departure": f"{_ends(_PLANNED, _LEAVING)} "
+    "departuretime dep deptime depart departs departtime departing starttime leave "
     "leaves leavetime timefrom fromtime abfahrt ab salida vertrek partida start begin from",
-    "arrival": "arrivaltime arr arrtime arrive arrives arrivetime arriving endtime finishtime "
+    "arrival": f"{_ends(_PLANNED, _COMING)} "
+    "arrivaltime arr arrtime arrive arrives arrivetime arriving endtime finishtime "
     "timeto totime ankunft an arrivee llegada aankomst chegada end finish to",
     "min_rest": "minimumrest minlayover minimumlayover minrecovery",
+    "running_time": "runtime traveltime triptime journeytime duration tripduration fahrzeit",
+    "activity": "kind triptype activitytype eventtype event type category fahrtart",
+    "pull_out": "pullouttime leavedepot leavesdepot leavegarage depotout garageout ausfahrt",
+    "pull_in": "pullintime pullback arrivedepot arrivesdepot arrivegarage depotin garagein "
+    "einfahrt",
     "next_trip": "nexttripid",
     "day": "days daytype serviceday servicedays operatingdays daysofoperation dayofweek calendar "
     "serviceid servicedate date tag verkehrstag service",
@@ -35,30 +56,69 @@ _OTHER_NAMES = {
     "minutes": "min mins deadhead deadheadminutes deadheadtime traveltime runningtime runtime "
     "duration time minuten minutos",
     "control_point": f"{_PLACES} depot",
-    "buses": "vehicles count capacity spaces number",
+    "buses": f"{counts_of('buses vehicles')} capacity spaces number",
+    "extra_minutes": "extra delay extratime",
     "depot": "depotname garage yard betriebshof name depotid",
     "vehicle_type": "vehicletypes bustype fahrzeugtyp",
     "date": "servicedate operatingdate operatingday serviceday day datum",
-    "actual_departure": "actualtripstart actualdeparturetime actualstart actualstarttime actualdep "
-    "departed departure",
-    "actual_arrival": "actualtripend actualarrivaltime actualend actualendtime actualarr arrived "
-    "arrival",
+    "actual_departure": f"{_ends(_ACTUAL, _LEAVING)} {_ends(_LEAVING, _ACTUAL)} "
+    "servicedeparturetime istabfahrt departed departuretime departure",
+    "actual_arrival": f"{_ends(_ACTUAL, _COMING)} {_ends(_COMING, _ACTUAL)} "
+    "servicearrivaltime istankunft arrived arrivaltime arrival",
+    "actual_time": f"{_ACTUAL} {_ends(_ACTUAL, 'time')}",
+    "planned_start": f"{_ends(_PLANNED, 'tripstart starttime start')} tripstarttime starttime",
+    "planned_departure": f"{_ends(_PLANNED, 'departuretime departure deptime dep time')} "
+    f"{_ends('departure departuretime', _PLANNED)} sollabfahrt {_PLANNED}",
+    "planned_arrival": f"{_ends(_PLANNED, _COMING)} {_ends(_COMING, _PLANNED)} sollankunft",
+    "performed_id": "tripidperformed halftripid runid",
+    "sequence": "scheduledstopsequence stopsequence tripstopsequence stopseq seq stoporder "
+    "timepointorder segmentsequence",
+    "stop": "stopname stopid timepoint timepointid",
     "schedule_relationship": "status",
-    "km": "distancekm lengthkm kilometres kilometers distance",
+    "km": "distancekm lengthkm kilometres kilometers distance length dist tripdistance triplength "
+    "deadheaddistance deadheadkm deadheadmiles entfernung",
     "place": "charger site location depot name",
-    "kw": "powerkw power",
-    "plugs": "connectors chargers points",
-    "battery_kwh": "battery capacitykwh batterycapacity",
-    "kwh_per_km": "kwhkm consumption",
-    "reserve_kwh": "reserve",
+    "kw": "powerkw power chargingpower chargerpower ratedpower maxpower rating output leistung",
+    "plugs": counts_of("plugs connectors chargers points outlets sockets ports dispensers"),
+    "battery_kwh": "battery capacitykwh batterycapacity batterysize usablebattery usablekwh "
+    "usablebatterycapacity batteryusable usablecapacity usableenergy kwh",
+    "kwh_per_km": "kwhkm consumption energyuse energyconsumption efficiency verbrauch",
+    "reserve_kwh": "reserve batteryreserve minsoc minimumsoc socmin mincharge minimumcharge",
+    "max_kw": "maxpower maxchargingpower maxchargepower chargingpower chargepower chargerate",
+    "slow_above_percent": "slowabove",
+    "slow_kw": "slowpower",
     "lat": "latitude",
     "lon": "longitude lng long",
+}
+_QUANTITIES = {
+    "minutes": MINUTES,
+    "min_rest": MINUTES,
+    "extra_minutes": MINUTES,
+    "running_time": MINUTES,
+    "km": KM,
+    "battery_kwh": KWH,
+    "kwh_per_km": KWH_PER_KM,
+    "reserve_kwh": KWH_OR_SHARE,
+    "kw": KW,
+    "max_kw": KW,
+    "slow_kw": KW,
+    "slow_above_percent": PERCENT,
 }
 _KINDS = {"from": "place", "to": "place", "departure": "time", "arrival": "time", "day": "day"}
 
 
-def known_columns(required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Columns:
-    return Columns(required, optional, _OTHER_NAMES, _suited)
+def known_columns(
+    required: tuple[str, ...],
+    optional: tuple[str, ...] = (),
+    *,
+    own_names: Mapping[str, str] | None = None,
+    limits: Mapping[str, str] | None = None,
+    stand_ins: Mapping[str, tuple[str, ...]] | None = None,
+) -> Columns:
+    """`own_names` take the place of the usual ones, where those mean something else."""
+    quantities = {name: _QUANTITIES[name] for name in (*required, *optional) if name in _QUANTITIES}
+    names = {**_OTHER_NAMES, **(own_names or {})}
+    return Columns(required, optional, names, _suited, quantities, limits or {}, stand_ins or {})
 
 
 def _suited(cell: object, candidates: dict[str, int]) -> list[str] | None:
@@ -74,4 +134,4 @@ def _kind(cell: object, candidates: dict[str, int]) -> str | None:
         return "day" if not text.isdigit() and weekdays_of(text) else "place"
     if not text or text.isdigit():
         return None
-    return "time" if is_clock(cell) or re.fullmatch(r"[\d\W]+", text) else "place"
+    return "time" if is_clock(cell) or re.search(r"^[\d\W]+$|\d:\d\d", text) else "place"

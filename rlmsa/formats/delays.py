@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.tables.cells import CellError, as_clock, as_duration
+from rlmsa.formats.tables.cells import CellError, as_clock
 from rlmsa.formats.tables.table import read_table, write_table
+from rlmsa.formats.tables.units import as_duration
 from rlmsa.problem.clock import minutes_text
 from rlmsa.problem.delays import (
     RANDOM_MODELS,

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import rlmsa
 from rlmsa.formats.atomic import replacing
-from rlmsa.formats.tables.cells import CellError, as_clock, as_duration
+from rlmsa.formats.tables.cells import CellError, as_clock
+from rlmsa.formats.tables.units import as_duration
 from tests.instances import at, random_timetable, same_problem, timetable
 
 CLEAN = """trip_id,line,from,to,departure,arrival,min_rest

@@ -54,23 +54,6 @@ def as_number(value: object) -> float:
     return number
 
 
-def as_duration(value: object, *, signed: bool = False) -> int:
-    """Seconds from a number of minutes, or from a spreadsheet's h:mm:ss."""
-    text = as_text(value)
-    if isinstance(value, datetime.time | datetime.timedelta) or text.count(":") == 2:
-        return as_clock(value)
-    if ":" in text:
-        raise CellError(f"{text!r} could be hours or minutes. Write a number of minutes.")
-    minutes = as_number(
-        re.sub(r"(?i)\s*min(ute)?s?\.?$", "", text) if isinstance(value, str) else value
-    )
-    if minutes < 0 and not signed:
-        raise CellError(f"{text} is negative.")
-    if abs(minutes) > DAY / MINUTE:
-        raise CellError(f"{text} minutes is more than a day.")
-    return round(minutes * MINUTE)
-
-
 def as_clock(value: object) -> int:
     """Seconds after midnight from 7:05, 07:05:00, 25:05, 7:05 AM, 705p or a spreadsheet's time."""
     if isinstance(value, datetime.timedelta):
@@ -82,6 +65,14 @@ def as_clock(value: object) -> int:
     if not 0 <= seconds <= LATEST:
         raise CellError(f"{value} is not within a week of the service day's start.")
     return seconds
+
+
+def as_signed_clock(value: object) -> int:
+    """Also one before midnight, such as -00:10:00."""
+    text = as_text(value).replace("\u2212", "-")
+    return (
+        -as_clock(text[1:]) if isinstance(value, str) and text.startswith("-") else as_clock(value)
+    )
 
 
 def is_clock(value: object) -> bool:
@@ -101,7 +92,7 @@ def _parse_clock(written: str) -> int:
     match = _CLOCK.fullmatch(text)
     if match is None:
         if re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b", text):
-            raise CellError(f"{written!r} has a date. Write the time alone, and 25:05 for 01:05.")
+            raise CellError(f"{written!r} has a date. Give every time one, or none.")
         raise CellError(f"{written!r} is not a clear time. Write it as 7:05, 19:05 or 7:05 PM.")
     hour, minute = int(match["hour"]), int(match["minute"])
     second = float((match["second"] or "0").replace(",", "."))

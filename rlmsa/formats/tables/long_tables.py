@@ -12,25 +12,28 @@ import polars as pl
 
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.frames import ROW, frames
+from rlmsa.formats.tables.header_row import read_header
 from rlmsa.formats.tables.headers import Columns, column_names
 from rlmsa.formats.tables.sheets import SEPARATORS, WORKBOOKS
 from rlmsa.formats.tables.table import read_table
 from rlmsa.formats.tables.text import marked_codec
-from rlmsa.problem.errors import InputError
+from rlmsa.problem.errors import InputError, some
 
 _PIECE_BYTES = 16_000_000
 _SMALL_BYTES = 4_000_000
+_MOST_BYTES = 20_000_000_000
 
 
 def long_table(
     path: Path, columns: Columns, notes: list[str], encoding: str | None
 ) -> Iterator[pl.DataFrame]:
-    """Each frame has all of `columns`, with empty text for an empty cell, and the rows' numbers.
+    """Each frame has the rows' numbers and the columns that were found. No cell is null.
 
     A large or compressed file must start with its header. Others may be in any layout.
     """
-    wanted = (*columns.required, *columns.optional)
     try:
+        if path.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{path}: is larger than {_MOST_BYTES / 1e9:g} GB. Keep a part of it.")
         zipped = path.suffix.lower() == ".gz"
         if zipped or (path.stat().st_size > _SMALL_BYTES and path.suffix.lower() not in WORKBOOKS):
             with gzip.open(path) if zipped else path.open("rb") as file:
@@ -40,6 +43,7 @@ def long_table(
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}.") from None
     rows = read_table(path, columns, notes, encoding)
+    wanted = list(rows[0].cells if rows else ())
     cells = {name: [as_text(row.cells.get(name)) for row in rows] for name in wanted}
     numbers = pl.Series(ROW, [row.number for row in rows], pl.UInt32)
     yield pl.DataFrame(cells, schema=dict.fromkeys(wanted, pl.String)).with_columns(numbers)
@@ -52,20 +56,18 @@ def _streamed(
     text = first[:20_000].decode(marked_codec(first) or "utf-8", "replace").lstrip("\ufeff \r\n")
     header = text.splitlines()[:1] or [""]
     separator = max(SEPARATORS, key=header[0].count)
-    names = column_names(next(csv.reader(header, delimiter=separator), []), (), columns)
-    for column in columns.required:
-        if names.count(column) != 1:
-            raise InputError(
-                f"{name}, row 1: {'two columns' if column in names else 'no column'} {column}. A "
-                f"file this large must start with a header of {', '.join(columns.required)}."
-            )
+    titles = next(csv.reader(header, delimiter=separator), [])
+    names = column_names(titles, (), columns)
+    if missing := columns.missing(names):
+        raise InputError(
+            f"{name}, row 1: no column {some(missing)}. A file this large must start with a header "
+            f"of {', '.join(columns.required)}, and this starts with {some(titles, 12)[:300]}."
+        )
+    read_header(name, (1, titles), names, (), columns, notes)
+    cells = [
+        pl.nth(at).fill_null("").str.strip_chars().alias(column)
+        for at, column in enumerate(names, 1)
+        if column
+    ]
     for frame in frames(name, chain([first], pieces), encoding, notes, separator):
-        cells = [
-            (pl.nth(1 + names.index(one)) if one in names else pl.lit(""))
-            .fill_null("")
-            .str.strip_chars()
-            .alias(one)
-            for one in (*columns.required, *columns.optional)
-        ]
-        kept = frame.select(ROW, *cells)
-        yield kept.filter(pl.any_horizontal(pl.col(columns.required) != ""))
+        yield frame.select(ROW, *cells).filter(pl.any_horizontal(pl.exclude(ROW) != ""))

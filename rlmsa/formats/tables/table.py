@@ -1,6 +1,7 @@
 """A table with a header, found in a sheet, and CSV out."""
 
 import csv
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
@@ -8,26 +9,35 @@ from pathlib import Path
 from typing import TypeVar
 
 from rlmsa.formats.tables.cells import CellError, as_text, protect
-from rlmsa.formats.tables.headers import Columns, column_names, header_key
+from rlmsa.formats.tables.header_row import Header, read_header, units_under
+from rlmsa.formats.tables.headers import Columns, column_names
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
+from rlmsa.formats.tables.units import split_unit, with_unit
 from rlmsa.problem.errors import InputError, some
 
 T = TypeVar("T")
 
 TITLE_ROWS = 30
+_FENCE = re.compile(r"```\w*")
 _SPREADSHEET_ERRORS = ("#VALUE!", "#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 
 
 @dataclass(frozen=True)
 class Row:
-    """One row, which knows where it came from. That of an option has the number 0."""
+    """One row, which knows where it came from. That of an option has the number 0.
+
+    `with_units` are the columns whose unit the table states.
+    """
 
     file: str
     number: int
     cells: dict[str, object]
+    passed_over: tuple[str, ...] = ()
+    with_units: frozenset[str] = frozenset()
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.file}{f', row {self.number}' if self.number else ''}: {cause}")
+        place = f"{self.file}, row {self.number}" if self.number else self.file
+        return InputError(f"{place}: {cause}{_passing_over(self.passed_over)}")
 
     def has(self, column: str) -> bool:
         return as_text(self.cells.get(column)) != ""
@@ -39,7 +49,10 @@ class Row:
         if not self.has(column):
             raise self.error(f"{column} is empty.")
         if self.cells[column] in _SPREADSHEET_ERRORS:
-            raise self.error(f"{column} holds a spreadsheet error, or a formula with no result.")
+            raise self.error(
+                f"{column} holds a spreadsheet error ({self.cells[column]}), or a formula with no "
+                "result."
+            )
         try:
             return parse(self.cells[column])
         except CellError as error:
@@ -71,34 +84,50 @@ def find_table(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Row] | 
     for reading in sheet.readings:
         rows = filled_rows(reading())
         top = list(islice(rows, TITLE_ROWS + 2))
-        for at, names in enumerate(_as_headers(top, columns)):
-            if set(columns.required) <= set(names):
-                number, header = top[at]
-                for column in filter(None, names):
-                    if names.count(column) > 1:
-                        raise InputError(
-                            f"{sheet.place}, row {number}: there are two {column} columns."
-                        )
-                notes += _header_notes(sheet.place, header, names)
-                return list(_body(sheet.place, chain(top[at + 1 :], rows), header, names))
+        fits = [
+            (at, names)
+            for at, names in enumerate(_as_headers(top, columns))
+            if not columns.missing(names)
+        ]
+        if fits:
+            # A title such as Depots may be all that a header needs, with the real one below it.
+            at, names = next((one for one in fits if sum(map(bool, one[1])) > 1), fits[0])
+            first = top[at + 1][1] if top[at + 1 :] else ()
+            header = read_header(sheet.place, top[at], names, first, columns, notes)
+            units = units_under(header, first, columns)
+            header.units.update(units)
+            body = chain(top[at + 1 + bool(units) :], rows)
+            return list(_body(sheet.place, body, header, columns))
     return None
 
 
 def no_header(name: str, sheets: Sequence[Sheet], columns: Columns, other: str = "") -> InputError:
-    """Names what the most likely header lacks."""
-    missing = [
-        [column for column in columns.required if column not in names]
-        for sheet in sheets
-        for reading in sheet.readings
-        for names in _as_headers(list(islice(filled_rows(reading()), TITLE_ROWS + 2)), columns)
-    ]
-    missing.sort(key=len)
-    cause = f"no column {some(missing[0], 8)}" if missing else "is empty"
-    return InputError(f"{name}: {cause}. The header needs {', '.join(columns.required)}{other}.")
+    """Names what the most likely header lacks, and what it has instead."""
+    headers = []
+    for sheet in sheets:
+        for reading in sheet.readings:
+            top = list(islice(filled_rows(reading()), TITLE_ROWS + 2))
+            for (_, titles), names in zip(top, _as_headers(top, columns), strict=False):
+                unused = Header([*map(as_text, titles)], names, {}, {}).passed_over
+                headers.append((columns.missing(names), -sum(map(bool, names)), unused))
+    missing, known, unused = min(
+        headers, key=lambda one: (len(one[0]), one[1]), default=([], 0, ())
+    )
+    cause = f"no column {some(missing, 8)}" if headers else "is empty"
+    return InputError(
+        f"{name}: {cause}. The header needs {', '.join(columns.required)}{other}."
+        f"{_passing_over(unused if known else ())}"
+    )
 
 
 def filled_rows(grid: Grid) -> Iterator[tuple[int, Sequence[object]]]:
-    return (row for row in grid if any(map(as_text, row[1])))
+    """The fences round a table that was copied from a page are not rows of it."""
+    return (
+        (number, cells)
+        for number, cells in grid
+        if any(map(as_text, cells))
+        and not (len(cells) == 1 and _FENCE.fullmatch(as_text(cells[0])))
+    )
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -118,31 +147,39 @@ def _as_headers(
         yield column_names(titles, below, columns)
 
 
-def _header_notes(place: str, header: Sequence[object], names: list[str | None]) -> Iterator[str]:
-    pairs = [(as_text(cell), name) for cell, name in zip(header, names, strict=True)]
-    if guesses := [
-        f"{title!r} as {name}"
-        for title, name in pairs
-        if name and header_key(title) != header_key(name)
-    ]:
-        yield f"{place}: columns are read by other names: {', '.join(guesses)}."
-    if unused := [title for title, name in pairs if title and not name]:
-        yield f"{place}: these columns are not used: {some(unused, 20)}."
+def _passing_over(titles: Sequence[str]) -> str:
+    return f" These columns were passed over: {some((one[:40] for one in titles), 12)}." * bool(
+        titles
+    )
 
 
-def _body(
-    name: str, rows: Grid, header: Sequence[object], names: list[str | None]
-) -> Iterator[Row]:
-    titles = [as_text(cell) for cell in header]
-    width = max(place for place, title in enumerate(titles, 1) if title)
+def _body(place: str, rows: Grid, header: Header, columns: Columns) -> Iterator[Row]:
+    width = max(at for at, title in enumerate(header.titles, 1) if title)
+    passed_over = header.passed_over
+    measured = [name for name in columns.quantities if name in header.names]
     for number, cells in rows:
         texts = [as_text(cell) for cell in cells]
-        if texts == titles:
+        if texts == header.titles:
             continue
-        padded = zip(names, chain(cells, [None] * len(names)), strict=False)
-        row = Row(name, number, {column: cell for column, cell in padded if column})
+        padded = zip(header.names, chain(cells, [None] * len(header.names)), strict=False)
+        own = {column: cell for column, cell in padded if column}
+        units = {name: _unit(header, texts, name, own[name]) for name in measured}
+        row = Row(place, number, own, passed_over, frozenset(filter(units.get, units)))
         if any(texts[width:]):
             raise row.error(
-                "has more cells than the header. Put quotes round a value that holds a comma."
+                f"has more cells than the header, from {next(filter(None, texts[width:]))[:40]!r} "
+                "on. Put quotes round a value that holds a comma."
             )
+        for name in filter(row.has, row.with_units):
+            try:
+                columns.quantities[name].require(units[name])
+            except CellError as error:
+                raise row.error(f"{name} {as_text(own[name])!r} {error}") from None
+            own[name] = with_unit(own[name], units[name], columns.quantities[name])
         yield row
+
+
+def _unit(header: Header, texts: Sequence[str], name: str, cell: object) -> str:
+    """The cell's own, or else that of a column of units, or else the title's."""
+    at = header.unit_places.get(name, len(texts))
+    return split_unit(cell)[1] or "".join(texts[at : at + 1]) or header.units.get(name, "")

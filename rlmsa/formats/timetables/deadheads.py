@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from pathlib import Path
+from statistics import median
 
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.tables.cells import as_duration, as_number, as_text
+from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
 from rlmsa.formats.tables.table import (
     TITLE_ROWS,
@@ -16,15 +17,22 @@ from rlmsa.formats.tables.table import (
     no_header,
     only_table,
 )
+from rlmsa.formats.tables.units import KM, MINUTES, as_duration, split_unit, with_unit
 from rlmsa.formats.timetables.point_names import bare
+from rlmsa.problem.clock import HOUR
 from rlmsa.problem.distances import LONGEST_KM
+from rlmsa.problem.errors import counted, some
 
 DEADHEADS = known_columns(("from", "to", "minutes"), ("km",))
+_LONGEST_LIKELY = 3 * HOUR
+_TIME_OF_DAY = r"(?i)(peak|rush|night|operating|service)\W+hours"
 _NO_WAY = re.compile(r"(?i)[-\u2013\u2014x]*|n/?a")
 
 
 def deadhead_file(path: Path, notes: list[str], encoding: str | None) -> list[Row]:
-    return deadhead_rows(path.name, read_sheets(path, notes, encoding), notes)
+    rows = deadhead_rows(path.name, read_sheets(path, notes, encoding), notes)
+    question_deadheads(rows, notes)
+    return rows
 
 
 def deadhead_rows(name: str, sheets: Sequence[Sheet], notes: list[str]) -> list[Row]:
@@ -53,6 +61,22 @@ def read_deadheads(rows: list[Row], spell: Callable[[str], str]) -> dict[tuple[s
     return pairs
 
 
+def question_deadheads(rows: list[Row], notes: list[str]) -> None:
+    """A few very long ones may be meant to forbid a run. If most are, the unit is wrong."""
+    timed = [(row, seconds) for row in rows if (seconds := row.read("minutes", as_duration))]
+    if not (long := [(row, seconds) for row, seconds in timed if seconds > _LONGEST_LIKELY]):
+        return
+    row, seconds = long[0]
+    doubt = f"a deadhead of {row.text('minutes')} takes {seconds / HOUR:.3g} hours"
+    is_bare = "minutes" not in row.with_units and ":" not in row.text("minutes")
+    if is_bare and median(seconds for _, seconds in timed) > _LONGEST_LIKELY:
+        raise row.error(f"{doubt}. Are these seconds? Put (seconds) or (minutes) in the title.")
+    notes.append(
+        f"{row.file}: is it right that {doubt}? Over {_LONGEST_LIKELY // HOUR} hours: "
+        f"{counted(len(long), 'run')} (row {some(dict.fromkeys(row.number for row, _ in long))})."
+    )
+
+
 def read_deadhead_km(rows: list[Row], spell: Callable[[str], str]) -> dict[tuple[str, str], float]:
     return {
         (spell(row.text("from")), spell(row.text("to"))): read_km(row)
@@ -62,13 +86,19 @@ def read_deadhead_km(rows: list[Row], spell: Callable[[str], str]) -> dict[tuple
 
 
 def read_km(row: Row) -> float:
-    # No run is thousands of km long, so a comma in one is a decimal comma.
-    km = row.read(
-        "km", lambda cell: as_number(re.sub(r"(?i)\s*km$", "", as_text(cell)).replace(",", "."))
-    )
+    km = row.read("km", _as_km)
     if not 0 <= km <= LONGEST_KM:
-        raise row.error(f"km must be from 0 to {LONGEST_KM:,}, not {km:,.10g}. Is it in metres?")
+        raise row.error(
+            f"km must be from 0 to {LONGEST_KM:,}, not {km:,.10g}. Is it in metres? "
+            "Then put (m) in the title."
+        )
     return km
+
+
+def _as_km(cell: object) -> float:
+    # No run is thousands of km or miles long, so a comma in one is a decimal comma.
+    is_large = KM.read(f"1{split_unit(cell)[1]}") >= 1
+    return KM.read(as_text(cell).replace(",", ".") if is_large else cell)
 
 
 def _matrix(sheet: Sheet, notes: list[str]) -> list[Row] | None:
@@ -81,22 +111,39 @@ def _matrix(sheet: Sheet, notes: list[str]) -> list[Row] | None:
             for side in range(len(ends)):
                 starts = {bare(as_text(cells[side])) for _, cells in body if side < len(cells)}
                 if 2 * len(keys & starts) > max(len(keys - {bare(ends[side])}), 1):
-                    return _pairs(sheet.place, ends, body, side, notes)
+                    above = [as_text(cell) for _, cells in grid[:top] for cell in cells]
+                    unit = _unit_among([*above, ends[side], sheet.title])
+                    return _pairs(sheet.place, ends, body, side, unit, notes)
     return None
 
 
-def _pairs(place: str, ends: list[str], body: Grid, side: int, notes: list[str]) -> list[Row]:
+def _unit_among(titles: Sequence[str]) -> str:
+    """A letter alone is a unit only in brackets."""
+    words = re.findall(
+        r"(?i)[a-z]{3,}|(?<=[(\[])[a-z:]+(?=[)\]])", re.sub(_TIME_OF_DAY, "", " ".join(titles))
+    )
+    # These may as well be part of Peak hour or Second draft.
+    units = (word for word in words if word.lower() not in ("hour", "second"))
+    return next(filter(MINUTES.knows, units), "")
+
+
+def _pairs(
+    place: str, ends: list[str], body: Grid, side: int, unit: str, notes: list[str]
+) -> list[Row]:
     turned = re.match(r"(?i)to\b.*\bfrom", ends[side])
     down, across = ("to", "from") if turned else ("from", "to")
-    notes.append(f"{place}: is a matrix of minutes. Rows are {down}, and columns {across}.")
+    notes.append(
+        f"{place}: is a matrix of {unit.lower() or 'minutes'}. Rows are {down}, and columns "
+        f"{across}."
+    )
     columns: dict[int, list[Row]] = {}
     for number, cells in body:
         start = cells[side] if side < len(cells) else None
         for at, (end, cell) in enumerate(zip_longest(ends, cells)):
             if at != side and not _NO_WAY.fullmatch(as_text(cell)):
-                columns.setdefault(at, []).append(
-                    Row(place, number, {down: start, across: end, "minutes": cell})
-                )
+                own_cells = {down: start, across: end, "minutes": with_unit(cell, unit, MINUTES)}
+                stated = frozenset(["minutes"] if unit or split_unit(cell)[1] else [])
+                columns.setdefault(at, []).append(Row(place, number, own_cells, (), stated))
     starts = {bare(as_text(row.cells[down])) for rows in columns.values() for row in rows}
     rows = []
     for own in columns.values():

@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.tables.cells import CellError, as_number, as_text
 from rlmsa.formats.tables.headers import Columns
 from rlmsa.formats.tables.table import Row, read_table, write_table
+from rlmsa.formats.tables.units import KW, KWH_OR_SHARE, PERCENT, split_unit
+from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
 from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import BATTERY_FIELDS, UNLIMITED, Charger, Depot, FleetError, VehicleType
@@ -20,14 +21,11 @@ from rlmsa.problem.timetable import Timetable, equip, lose_to_plugging_in
 
 T = TypeVar("T")
 
-DEPOTS = known_columns(("depot", "buses"), ("vehicle_type", "lat", "lon"))
-VEHICLES = known_columns(("vehicle_type",), ("buses", "cost", *BATTERY_FIELDS))
-CHARGERS = known_columns(("place", "kw"), ("plugs", "lat", "lon"))
 DEFAULT_KWH_PER_KM = 1.3
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _NUMBER = r"\s*([-+]?\d+(?:\.\d*)?)\s*"
 _SHORT_DEPOT = re.compile(rf"(.*\S)\s*={_NUMBER},{_NUMBER}(?:,\s*(\d+)\s*)?")
-_SHORT_CHARGER = re.compile(rf"(?i)(.*\S)\s*={_NUMBER}(?:kw\s*)?(?:,\s*(\d+)\s*)?")
+_SHORT_CHARGER = re.compile(r"(?i)(.*\S)\s*=\s*([-+]?\d[\d.]*\s*[a-z]*)\s*(?:,\s*(\d+)\s*)?")
 
 
 @dataclass(frozen=True)
@@ -165,11 +163,44 @@ class FleetTables:
         cost = row.read("cost", as_number) if row.has("cost") else None
         if cost is not None and not 0.001 <= cost <= 1e6:
             raise row.error(f"cost must be from 0.001 to a million, or empty, not {cost:g}.")
-        battery = (row.read(name, _decimal) if row.has(name) else None for name in BATTERY_FIELDS)
+        given = {
+            name: row.read(name, VEHICLES.quantities[name].read)
+            for name in BATTERY_FIELDS
+            if row.has(name)
+        }
+        size = self.options.battery or given.get("battery_kwh")
+        if (
+            "kwh_per_km" in given
+            and not size
+            and row.passed_over
+            and "battery_kwh" not in row.cells
+        ):
+            raise row.error("has a consumption, but no column battery_kwh.")
+        if "kwh_per_km" in given and not size:
+            self._notes.append(f"{row.file}, row {row.number}: has no battery, so it is a diesel.")
+        if "reserve_kwh" in given:
+            given["reserve_kwh"] = self._reserve(row, size or 0)
+        if 0 < given.get("slow_above_percent", 0) < 1:
+            # A workbook keeps 80% as 0.8.
+            given["slow_above_percent"] *= 100
+        battery = map(given.get, BATTERY_FIELDS)
         self.vehicles.append(
             _made(row, VehicleType, self._one_type(row), _buses(row), cost, *battery)
         )
         self.rows[self.vehicles[-1]] = row
+
+    def _reserve(self, row: Row, battery_kwh: float) -> float:
+        digits, unit = split_unit(row.cells["reserve_kwh"])
+        kwh = row.read("reserve_kwh", partial(_as_reserve, battery_kwh=battery_kwh))
+        if kwh and (PERCENT.knows(unit) or "reserve_kwh" not in row.with_units):
+            # A workbook keeps 20% as 0.2.
+            if 0 < (number := as_number(digits)) < 1:
+                kwh = number * battery_kwh
+            self._notes.append(
+                f"{row.file}, row {row.number}: a reserve of {row.text('reserve_kwh')} is taken to "
+                f"be {kwh:g} kWh."
+            )
+        return kwh
 
     def _add_depot(self, row: Row) -> None:
         name = row.text("depot")
@@ -183,7 +214,7 @@ class FleetTables:
         name = row.text("place")
         name = next((one.name for one in self.depots if fold(one.name) == fold(name)), name)
         plugs = whole_buses(row, "plugs") if row.has("plugs") else None
-        self.chargers.append(_made(row, Charger, name, row.read("kw", _decimal), plugs))
+        self.chargers.append(_made(row, Charger, name, row.read("kw", KW.read), plugs))
         self.rows[self.chargers[-1]] = row
         self._place(name, row)
 
@@ -248,12 +279,7 @@ def _made(row: Row, kind: Callable[..., T], *values: object) -> T:
 
 
 def _as_reserve(cell: object, battery_kwh: float) -> float:
-    return _decimal(cell) * (battery_kwh / 100 if as_text(cell).endswith("%") else 1)
-
-
-def _decimal(cell: object) -> float:
-    """Also with its unit after it."""
-    return as_number(re.sub(r"(?i)\s*(%|kwh?(/km)?)$", "", cell) if isinstance(cell, str) else cell)
+    return KWH_OR_SHARE.read(cell) * (battery_kwh if PERCENT.knows(split_unit(cell)[1]) else 1)
 
 
 def _buses(row: Row) -> int | None:

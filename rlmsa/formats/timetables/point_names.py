@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-from rlmsa.formats.tables.cells import as_duration
 from rlmsa.formats.tables.table import Row
+from rlmsa.formats.tables.units import as_duration
 from rlmsa.problem.errors import some
 
 _SHORT = {

@@ -8,7 +8,7 @@ from rlmsa.formats.tables.headers import Columns, header_key
 from rlmsa.formats.tables.sheets import SUFFIXES, Sheet, read_sheets
 from rlmsa.formats.tables.table import Row, find_table, no_header, only_table
 from rlmsa.formats.timetables.deadheads import DEADHEADS, deadhead_rows
-from rlmsa.formats.timetables.fleet_tables import CHARGERS, DEPOTS, VEHICLES
+from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
 from rlmsa.formats.timetables.trip_rows import TRIPS, find_trips
 from rlmsa.problem.errors import InputError, some
 
