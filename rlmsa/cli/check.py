@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option
 
 from rlmsa.checker.check import check as check_blocks
 from rlmsa.cli.options import ChargerOut, ConsumptionOption, MaxLate, Source, source_options
+from rlmsa.cli.own_blocks import as_given
 from rlmsa.cli.shared import sharing
-from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.breakdowns import read_breakdowns
 from rlmsa.formats.consumption import is_consumption_file, read_consumption, read_factor
 from rlmsa.formats.delays import delay_model
@@ -24,7 +24,9 @@ from rlmsa.report.terminal import plain
 @sharing(source=source_options)
 def check(
     source: Source,
-    blocks: Annotated[Path, Argument(help="A blocks.csv, or a table of bus and trip_id.")],
+    blocks: Annotated[
+        Path, Argument(help="A table of bus and trip_id, or agency for the timetable's own.")
+    ],
     delays: Annotated[
         str | None, Option(help="Check a driven day against this delay file.")
     ] = None,
@@ -36,8 +38,8 @@ def check(
     charger_out: ChargerOut = None,
 ) -> None:
     """Exit 0 if the blocks are valid and complete, or 1 with each violation."""
-    timetable, driven = source.timetable, None
-    schedule = read_blocks(timetable, blocks, encoding=source.encoding)
+    timetable, driven, notes = source.timetable, None, list[str]()
+    schedule = as_given(source, str(blocks), notes)
     if any(one is not None for one in (delays, breakdowns, consumption, charger_out)):
         require_number("--max-late", max_late, 0)
         extra = delay_model(delays, source.encoding)(timetable, np.random.default_rng([0, 0]))
@@ -57,7 +59,7 @@ def check(
             f"{counted(len(verdict.violations), 'violation')} and "
             f"{counted(len(verdict.uncovered_trips), 'uncovered trip')}."
         )
-    print(plain("\n".join(lines or [f"Valid and complete. {schedule}"])))
+    print(plain("\n".join([*notes, *(lines or [f"Valid and complete. {schedule}"])])))
     raise Exit(0 if verdict.valid and verdict.complete else 1)
 
 

@@ -1,11 +1,11 @@
-"""The planner's own blocks, for `--keep-blocks` and `--start`."""
+"""The planner's own blocks, for `check`, `--keep-blocks` and `--start`."""
 
 from pathlib import Path
 
 from rlmsa.api import Found, Solver, checked_start
 from rlmsa.checker.check import check
 from rlmsa.cli.options import Source
-from rlmsa.formats.blocks import filled_in, read_blocks, read_listed_blocks
+from rlmsa.formats.blocks import filled_in, read_listed_blocks, read_noted_blocks
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.homes import ListedBlock
 from rlmsa.problem.schedule import Schedule
@@ -25,13 +25,16 @@ def listed_blocks(source: Source, given: str) -> dict[str, ListedBlock]:
     return {name: ListedBlock(trips) for name, trips in source.own_blocks.items()}
 
 
+def as_given(source: Source, given: str, notes: list[str]) -> Schedule:
+    if given == _AGENCY and not Path(given).is_file():
+        return filled_in(source.timetable, listed_blocks(source, given))
+    return read_noted_blocks(source.timetable, Path(given), source.encoding, notes)
+
+
 def start_of(source: Source, given: str, has_delays: bool) -> Schedule | None:
     """Electric blocks that break a rule have their charging planned first."""
     timetable, listed = source.timetable, listed_blocks(source, given)
-    if given == _AGENCY:
-        start = filled_in(timetable, listed)
-    else:
-        start = read_blocks(timetable, given, encoding=source.encoding)
+    start = as_given(source, given, [])
     if timetable.electric and not check(start).valid:
         # Only electric days need Numba.
         from rlmsa.solvers.keeping import keep_blocks

@@ -1,19 +1,20 @@
 """`blocks.csv`: one row for each trip, empty run and charge of each bus."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from rlmsa.checker.batteries import charge_levels
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.tables.cells import Verbatim, as_clock, as_text
+from rlmsa.formats.tables.cells import Verbatim, as_signed_clock
 from rlmsa.formats.tables.table import Row, read_table, write_table
 from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import clock
 from rlmsa.problem.driven import Driven
-from rlmsa.problem.errors import InputError, unknown
+from rlmsa.problem.errors import InputError, counted, unknown
 from rlmsa.problem.homes import ListedBlock, choose_subfleets, subfleets_open_to
 from rlmsa.problem.legs import legs_of
 from rlmsa.problem.rules import lines_named
@@ -30,7 +31,7 @@ from rlmsa.problem.timetable import Timetable
 HEADER = ("bus", "kind", "trip_id", "line", "from", "to", "departure", "arrival")
 _COLUMNS = known_columns(
     ("bus", "trip_id"),
-    ("kind", "line", "from", "to", "departure", "arrival", "depot", "vehicle_type"),
+    ("kind", "line", "from", "to", "departure", "arrival", "depot", "vehicle_type", "service_id"),
 )
 
 
@@ -64,7 +65,13 @@ def read_blocks(timetable: Timetable, path: str | Path, *, encoding: str | None 
     A file without a `kind` column needs only `bus` and `trip_id`. Its empty runs are filled in, and
     a bus with no `depot` or `vehicle_type` gets the one that suits the blocks best.
     """
-    rows = _rows_by_bus(Path(path), encoding)
+    return read_noted_blocks(timetable, Path(path), encoding, [])
+
+
+def read_noted_blocks(
+    timetable: Timetable, path: Path, encoding: str | None, notes: list[str]
+) -> Schedule:
+    rows = _rows_by_bus(timetable, path, encoding, notes)
     legs = {bus: _legs(timetable, own) for bus, own in rows.items()}
     listed = {bus: _listed(timetable, own, legs[bus]) for bus, own in rows.items()}
     if all("kind" in own[0].cells for own in rows.values()):
@@ -80,7 +87,7 @@ def read_listed_blocks(
     timetable: Timetable, path: Path, encoding: str | None
 ) -> dict[str, ListedBlock]:
     """Only which trips go together, and any depot and type. No trip may be in two blocks."""
-    rows, seen = _rows_by_bus(path, encoding), dict[str, str]()
+    rows, seen = _rows_by_bus(timetable, path, encoding, []), dict[str, str]()
     for bus, own in rows.items():
         for row in own:
             if trip_id := _read_leg(timetable, row).trip_id:
@@ -115,11 +122,34 @@ def _with_trips(block: Block, trips: Sequence[Leg]) -> Block:
     return Block(block.bus, tuple(next(given) if leg.kind == TRIP else leg for leg in block.legs))
 
 
-def _rows_by_bus(path: Path, encoding: str | None) -> dict[str, list[Row]]:
-    rows: dict[str, list[Row]] = {}
-    for row in read_table(path, _COLUMNS, [], encoding):
+def _rows_by_bus(
+    timetable: Timetable, path: Path, encoding: str | None, notes: list[str]
+) -> dict[str, list[Row]]:
+    listed, rows = read_table(path, _COLUMNS, [], encoding), dict[str, list[Row]]()
+    if listed and "service_id" in listed[0].cells and "kind" not in listed[0].cells:
+        listed = _of_this_day(timetable, listed, notes)
+    for row in listed:
         rows.setdefault(row.text("bus"), []).append(row)
     return rows
+
+
+def _of_this_day(timetable: Timetable, rows: list[Row], notes: list[str]) -> list[Row]:
+    """A feed's trips.txt has all its days, and names a route by id. A trip may have no block."""
+    kept = [row for row in rows if row.text("trip_id") in timetable.trip_index]
+    if not kept:
+        raise rows[0].error(
+            f"neither trip {rows[0].text('trip_id')} nor any other is in the timetable. "
+            "Check --date."
+        )
+    if others := len(rows) - len(kept):
+        notes.append(f"Left out, as of other days or routes: {counted(others, 'row')}.")
+    return [
+        replace(row, cells=row.cells | {"line": "", "bus": _block_or_trip(row)}) for row in kept
+    ]
+
+
+def _block_or_trip(row: Row) -> str:
+    return row.text("bus") if row.has("bus") else f"trip {row.text('trip_id')}"
 
 
 def _legs(timetable: Timetable, rows: list[Row]) -> list[Leg]:
@@ -159,12 +189,6 @@ def _named(rows: list[Row], column: str, known: Sequence[str]) -> str:
     return found
 
 
-def _as_time(cell: object) -> int:
-    """Also one before midnight."""
-    text = as_text(cell).replace("\u2212", "-")
-    return -as_clock(text[1:]) if isinstance(cell, str) and text.startswith("-") else as_clock(cell)
-
-
 def _read_leg(timetable: Timetable, row: Row) -> Leg:
     listed = "kind" in row.cells
     kind = row.text("kind").lower() if listed else TRIP
@@ -186,6 +210,8 @@ def _read_leg(timetable: Timetable, row: Row) -> Leg:
         trip.line if trip and (not line or lines_named(line, [trip.line])) else line,
         trip.origin if trip and not row.has("from") else row.text("from"),
         trip.destination if trip and not row.has("to") else row.text("to"),
-        trip.departure if trip and not row.has("departure") else row.read("departure", _as_time),
-        trip.arrival if trip and not row.has("arrival") else row.read("arrival", _as_time),
+        trip.departure
+        if trip and not row.has("departure")
+        else row.read("departure", as_signed_clock),
+        trip.arrival if trip and not row.has("arrival") else row.read("arrival", as_signed_clock),
     )

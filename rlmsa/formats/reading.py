@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from rlmsa.formats.gtfs.archive import is_feed
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions, read_feed
+from rlmsa.formats.other_formats import refuse_other_format
 from rlmsa.formats.timetables.files import read_timetable_files
 from rlmsa.formats.timetables.fleet_tables import FleetOptions
 from rlmsa.formats.timetables.own_blocks import Blocks
@@ -119,6 +120,9 @@ def read_source(
                 f"{source}: is not a GTFS feed, so --pool does not apply to it. Edit its types."
             )
         return Reading(*read_timetable_files(source, tables, fleet, rules, overrides, encoding))
+    except InputError:
+        refuse_other_format(source)
+        raise
     except OSError as error:
         raise InputError(f"{error.filename or source}: {error.strerror}.") from None
 

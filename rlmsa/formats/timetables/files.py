@@ -1,34 +1,34 @@
 """A timetable as a folder of tables, a workbook, or a lone trips file."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.formats.tables.table import Row, write_table
+from rlmsa.formats.tables.table import Row
+from rlmsa.formats.timetables.dated import on_service_days
 from rlmsa.formats.timetables.deadheads import (
-    DEADHEADS,
     deadhead_file,
+    question_deadheads,
     read_deadhead_km,
     read_deadheads,
     read_km,
 )
 from rlmsa.formats.timetables.estimates import Pair, estimated_runs, require_near
+from rlmsa.formats.timetables.exports import Export, split_export
 from rlmsa.formats.timetables.fleet_tables import (
     FleetOptions,
     FleetTables,
     whole_buses,
-    write_fleet,
 )
 from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
 from rlmsa.formats.timetables.point_names import PointNames, bare
-from rlmsa.formats.timetables.table_sources import FLEET, find_tables
+from rlmsa.formats.timetables.saving import FORMAT_VERSION, SETTINGS
+from rlmsa.formats.timetables.table_sources import find_tables
 from rlmsa.formats.timetables.trip_rows import Listed, TableOptions, read_trips
 from rlmsa.formats.versions import read_versioned
-from rlmsa.problem.clock import MINUTE, clock, minutes_text
+from rlmsa.problem.clock import HOUR
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import annotate
@@ -44,11 +44,7 @@ from rlmsa.problem.timetable import (
     lose_to_plugging_in,
 )
 
-# Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs. Version 3
-# adds the minutes to plug in, and how a feed's deadheads were estimated.
-FORMAT_VERSION = 3
-_HEADER = ("trip_id", "line", "from", "to", "departure", "arrival", "min_rest")
-_SETTINGS = "timetable.json"
+_FASTEST_LIKELY_KMH = 130
 
 
 class _Settings(NamedTuple):
@@ -68,12 +64,28 @@ def read_timetable_files(
     encoding: str | None,
 ) -> tuple[Timetable, Blocks | None]:
     notes: list[str] = []
-    settings, saved = _read_settings(path), (path / _SETTINGS).is_file()
+    settings, saved = _read_settings(path), (path / SETTINGS).is_file()
     tables = find_tables(path, notes, encoding)
     overrides = [] if deadheads is None else deadhead_file(deadheads, notes, encoding)
-    # What rlmsa saved is the problem as it was solved, so its names are taken as they are.
+    if dated := on_service_days(tables.trips, options.day_start_seconds, notes):
+        tables, options = tables._replace(trips=dated), replace(options, day_starts="00:00")
+    # What rlmsa saved is the problem as it was solved, so it is taken as it is.
+    export = Export(tables.trips, [], [])
+    if not saved:
+        question_deadheads(tables.deadheads, notes)
+        export = split_export(tables.trips, notes)
+    if export.depots and not (tables.depots or vehicles.depots or tables.fleet):
+        # With only the runs that the export has, a bus that stands long may have no way home.
+        tables, settings = (
+            tables._replace(depots=export.depots),
+            settings._replace(max_layover="none"),
+        )
+        named = some(row.text("depot") for row in export.depots)
+        notes.append(
+            f"The pull-outs and pull-ins give the depots, with no limit on buses: {named}."
+        )
     names = PointNames(notes, [*tables.deadheads, *overrides], joins=not saved)
-    listed = {one.trip.id: one for one in read_trips(tables.trips, options, names, notes)}
+    listed = {one.trip.id: one for one in read_trips(export.trips, options, names, notes)}
     fleet = None if tables.fleet is None else _read_fleet(tables.fleet, names)
     points = {point for one in listed.values() for point in (one.trip.origin, one.trip.destination)}
     given = FleetTables(vehicles, notes, encoding, tables.depots, tables.vehicles, tables.chargers)
@@ -84,11 +96,13 @@ def read_timetable_files(
     def spell(name: str) -> str:
         return name if name in points else loosely.get(bare(name)) or names(name)
 
-    pairs = read_deadheads(tables.deadheads, names) | read_deadheads(overrides, spell)
+    pairs = read_deadheads(export.deadheads, names) | read_deadheads(tables.deadheads, names)
+    pairs |= read_deadheads(overrides, spell)
     km, deadhead_km = None, {}
     try:
         km = {trip: read_km(one.row) for trip, one in listed.items() if one.row.has("km")} or None
-        deadhead_km = read_deadhead_km(tables.deadheads, names) | read_deadhead_km(overrides, spell)
+        deadhead_km = read_deadhead_km([*export.deadheads, *tables.deadheads], names)
+        deadhead_km |= read_deadhead_km(overrides, spell)
     except InputError as error:
         if given.electric:
             raise
@@ -125,7 +139,7 @@ def read_timetable_files(
         positions={point: known[point] for point in timetable.points if point in known},
     )
     names.warn_of_near_misses(timetable.points)
-    notes += _deadhead_notes(timetable, pairs)
+    notes += _deadhead_notes(timetable, pairs) + _speed_notes(timetable)
     ordered = [listed[trip_id] for trip_id in timetable.trip_ids]
     timetable, own_rest = _bound(timetable, ordered, notes)
     timetable = annotate(timetable, *dict.fromkeys(notes))
@@ -157,75 +171,6 @@ def _runs_to_new_sites(
     return estimated_runs(new, settings.positions | given.positions, roads)
 
 
-def write_timetable(timetable: Timetable, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    types = {trip: " or ".join(own) for trip, own in timetable.vehicle_types.items()}
-    km = (
-        {}
-        if timetable.km is None
-        else dict(zip(timetable.trip_ids, _known(timetable.km), strict=True))
-    )
-    further: dict[str, Mapping[str, object]] = {
-        "next_trip": timetable.next_trips,
-        "vehicle_type": types,
-        "km": km,
-    }
-    further = {name: cells for name, cells in further.items() if cells}
-    write_table(
-        folder / "trips.csv",
-        (*_HEADER, *further),
-        (
-            (
-                *trip[:4],
-                clock(trip.departure),
-                clock(trip.arrival),
-                minutes_text(trip.rest_seconds),
-                *(cells.get(trip.id, "") for cells in further.values()),
-            )
-            for trip in timetable.trips
-        ),
-    )
-    points, allowed = timetable.points, timetable.deadhead_seconds >= 0
-    np.fill_diagonal(allowed, False)
-    distances = [] if timetable.deadhead_km is None else [_known(timetable.deadhead_km[allowed])]
-    write_table(
-        folder / "deadheads.csv",
-        (*DEADHEADS.required, *DEADHEADS.optional[: len(distances)]),
-        (
-            (points[start], points[end], minutes_text(seconds), *rest)
-            for (start, end), seconds, *rest in zip(
-                np.argwhere(allowed).tolist(),
-                timetable.deadhead_seconds[allowed].tolist(),
-                *distances,
-                strict=True,
-            )
-        ),
-    )
-    if timetable.fleet is not None:
-        standing = zip(points, timetable.fleet.tolist(), strict=True)
-        write_table(folder / "fleet.csv", FLEET.required, standing)
-    write_fleet(timetable, folder)
-    settings = {"format_version": FORMAT_VERSION, "costs": asdict(timetable.costs)}
-    if timetable.depots:
-        limit = timetable.max_layover_seconds
-        settings["max_layover"] = "none" if limit is None else limit / MINUTE
-    if placed := {
-        one: timetable.positions[one]
-        for one in timetable.control_points
-        if one in timetable.positions
-    }:
-        settings["positions"] = placed
-    if timetable.plug_seconds:
-        settings["plug_minutes"] = timetable.plug_seconds / MINUTE
-    if timetable._roads is not None:
-        settings["roads"] = timetable._roads._asdict()
-    (folder / _SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
-
-
-def _known(km: Array) -> list[float | None]:
-    return np.where(np.isnan(km), None, km).tolist()  # type: ignore[call-overload]
-
-
 def _bound(timetable: Timetable, listed: list[Listed], notes: list[str]) -> tuple[Timetable, Array]:
     """The timetable with its next trips, and each trip's own rest."""
     next_trips = {one.trip.id: one.next_trip for one in listed if one.next_trip}
@@ -254,23 +199,35 @@ def _read_fleet(rows: list[Row], names: PointNames) -> dict[str, int]:
 
 
 def _read_settings(path: Path) -> _Settings:
-    if not (path / _SETTINGS).is_file():
+    if not (path / SETTINGS).is_file():
         return _Settings(Costs(), None, {})
-    stored = read_versioned(path / _SETTINGS, FORMAT_VERSION)
+    stored = read_versioned(path / SETTINGS, FORMAT_VERSION)
     try:
         costs = replace(Costs(), **stored.get("costs", {}))
     except (TypeError, InputError) as error:
-        raise InputError(f"{path / _SETTINGS}: bad costs: {error}") from None
+        raise InputError(f"{path / SETTINGS}: bad costs: {error}") from None
     try:
         placed = stored.get("positions", {}).items()
         positions = {point: (float(lat), float(lon)) for point, (lat, lon) in placed}
     except (AttributeError, TypeError, ValueError):
-        raise InputError(f"{path / _SETTINGS}: each of the positions must be [lat, lon].") from None
+        raise InputError(f"{path / SETTINGS}: each of the positions must be [lat, lon].") from None
     try:
         roads = Roads(*map(float, Roads(**stored["roads"]))) if "roads" in stored else None
     except (TypeError, ValueError):
-        raise InputError(f"{path / _SETTINGS}: roads needs a detour and a speed_kmh.") from None
+        raise InputError(f"{path / SETTINGS}: roads needs a detour and a speed_kmh.") from None
     return _Settings(costs, stored.get("max_layover"), positions, stored.get("plug_minutes"), roads)
+
+
+def _speed_notes(timetable: Timetable) -> list[str]:
+    hours = (timetable.arrival - timetable.departure) / HOUR
+    fast = (
+        () if timetable.km is None else np.flatnonzero(timetable.km > _FASTEST_LIKELY_KMH * hours)
+    )
+    named = some(timetable.trip_ids[trip] for trip in fast)
+    return [
+        f"Are the distances in km? They ask for over {_FASTEST_LIKELY_KMH} km/h on "
+        f"{counted(len(fast), 'trip')} ({named})."
+    ] * bool(named)
 
 
 def _deadhead_notes(timetable: Timetable, pairs: dict[tuple[str, str], int]) -> list[str]:

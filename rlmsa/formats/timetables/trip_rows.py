@@ -10,21 +10,29 @@ from typing import NamedTuple, cast
 
 from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.days import DAYS_IN_TITLE, choose_day
-from rlmsa.formats.tables.cells import CellError, as_clock, as_duration
+from rlmsa.formats.tables.cells import CellError, as_clock
 from rlmsa.formats.tables.sheets import Sheet
 from rlmsa.formats.tables.table import Row, find_table
+from rlmsa.formats.tables.units import as_duration
 from rlmsa.formats.timetables.point_names import PointNames
 from rlmsa.formats.timetables.printed import TITLES, printed_trips
 from rlmsa.formats.timetables.trip_times import trip_times
-from rlmsa.problem.clock import DAY
+from rlmsa.problem.clock import DAY, HOUR
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.rules import UNSET
 from rlmsa.problem.trips import Trip, require_size
 
 TRIPS = known_columns(
     ("from", "to", "departure", "arrival"),
-    ("trip_id", "line", "min_rest", "next_trip", "day", "block", "vehicle_type", "km"),
+    (
+        *("trip_id", "line", "min_rest", "next_trip", "day", "block", "vehicle_type", "km"),
+        *("running_time", "activity", "depot", "pull_out", "pull_in"),
+    ),
+    own_names={"depot": "depotname garage yard betriebshof"},
+    limits={"a battery or a charger": "batter|charger|plugs", "a number of buses": "buses"},
+    stand_ins={"arrival": ("running_time",)},
 )
+_LONGEST_LIKELY_REST = 2 * HOUR
 _DIRECTION = re.compile(r"(?i)\b((in|out|north|south|east|west)bound|(towards|direction)\b.*)")
 
 
@@ -95,6 +103,11 @@ def read_trips(
         )
         following, block = (row.text(key) if row.has(key) else "" for key in ("next_trip", "block"))
         listed.append(Listed(trip, row, following and prefix + following, block))
+    if long := [one.row for one in listed if one.trip.rest_seconds > _LONGEST_LIKELY_REST]:
+        notes.append(
+            f"{long[0].file}: is a min_rest of {long[0].text('min_rest')} right (row "
+            f"{some(row.number for row in long)})? For seconds, put (seconds) in the title."
+        )
     return listed
 
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import cast
 
-from rlmsa.formats.tables.cells import CellError, as_clock, as_text
+from rlmsa.formats.tables.cells import CellError, as_clock, as_signed_clock, as_text
 from rlmsa.formats.tables.table import Row
+from rlmsa.formats.tables.units import as_duration
 from rlmsa.formats.timetables.printed import CALLS
 from rlmsa.problem.clock import DAY, HOUR, short_clock
 from rlmsa.problem.errors import counted, some
@@ -27,12 +28,10 @@ def trip_times(
         written = as_text(bare.cells["departure"])
         notes.append(
             f"Times without a colon are hours and minutes: "
-            f"{written} is {short_clock(_clock(written))}."
+            f"{written} is {short_clock(clock_of(written))}."
         )
     if wrapped := [
-        row.number
-        for row, (_, end) in zip(rows, times, strict=True)
-        if end - _clock(row.cells["arrival"])
+        row.number for row, (_, end) in zip(rows, times, strict=True) if end != span_of(row)[1]
     ]:
         notes.append(
             f"Taken to arrive after midnight: "
@@ -71,9 +70,9 @@ def _bare(cell: object) -> bool:
     return as_text(cell).isdecimal() and not (isinstance(cell, float) and cell < 2)
 
 
-def _clock(cell: object) -> int:
+def clock_of(cell: object) -> int:
     if not _bare(cell):
-        return as_clock(cell)
+        return as_signed_clock(cell)
     text = as_text(cell)
     digits = text.zfill(4)
     if len(digits) not in (4, 6) or int(digits[2:4]) > 59 or int(digits[:2]) > 47:
@@ -81,8 +80,24 @@ def _clock(cell: object) -> int:
     return as_clock(":".join(re.findall("..", digits)))
 
 
+def span_of(row: Row) -> tuple[int, int]:
+    """As written, or with a running time for an arrival."""
+    departure = row.read("departure", clock_of)
+    if row.has("arrival") or "running_time" not in row.cells:
+        return departure, row.read("arrival", clock_of)
+    seconds = row.read("running_time", as_duration)
+    if seconds > _LONGEST_OVERNIGHT and "running_time" not in row.with_units:
+        raise row.error(
+            f"a running time of {row.text('running_time')} takes {seconds / HOUR:.3g} hours. Are "
+            "these seconds? Put (seconds) or (minutes) in the title."
+        )
+    return departure, departure + seconds
+
+
 def _read(row: Row) -> tuple[int, int]:
-    departure, arrival = row.read("departure", _clock), row.read("arrival", _clock)
+    departure, arrival = span_of(row)
+    if departure < 0:
+        raise row.error(f"departure {row.text('departure')} is before the service day's start.")
     written = arrival
     if arrival < departure and 0 < arrival + DAY - departure <= _LONGEST_OVERNIGHT:
         arrival += DAY
@@ -95,7 +110,7 @@ def _read(row: Row) -> tuple[int, int]:
     short = [
         text
         for name in ("departure", "arrival")
-        if _bare(row.cells[name]) and len(text := row.text(name)) < 3
+        if _bare(row.cells.get(name)) and len(text := row.text(name)) < 3
     ]
     if short and (
         arrival - departure > _FOLLOWS_WITHIN or (len(short) == 2 and max(map(int, short)) <= 24)
@@ -104,7 +119,7 @@ def _read(row: Row) -> tuple[int, int]:
             f"{short[0]!r} could be an hour or minutes past midnight. Write it as 7:05."
         )
     calls = [
-        Row(row.file, row.number, {"time": cell}).read("time", _clock)
+        Row(row.file, row.number, {"time": cell}).read("time", clock_of)
         for cell in cast(list[object], row.cells.get(CALLS, []))
     ]
     if sum((later - earlier) % DAY for earlier, later in pairwise(calls)) > arrival - departure:

@@ -1,0 +1,130 @@
+"""A scheduler's export, whose pull-outs, pull-ins and empty runs give depots and deadheads."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rlmsa.formats.activities import activity_of, activity_of_line
+from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.tables.sheets import Sheet
+from rlmsa.formats.tables.table import Row
+from rlmsa.formats.tables.units import as_duration
+from rlmsa.formats.timetables.point_names import bare
+from rlmsa.formats.timetables.trip_times import clock_of, span_of
+from rlmsa.problem.clock import DAY, HOUR, clock
+from rlmsa.problem.errors import InputError, counted, some
+from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, PULL_IN, PULL_OUT, TRIP
+
+_UNNAMED_DEPOT = "Depot"
+_LONGEST_RUN = 8 * HOUR
+# A bare number with more digits is a time of day, such as 645.
+_DIGITS_OF_MINUTES = 2
+
+
+class Export(NamedTuple):
+    """Each is rows, as its own table would have them."""
+
+    trips: list[tuple[Sheet, list[Row]]]
+    deadheads: list[Row]
+    depots: list[Row]
+
+
+class _Run(NamedTuple):
+    kind: str
+    row: Row
+    origin: str
+    destination: str
+    seconds: int
+
+
+def split_export(tables: Sequence[tuple[Sheet, list[Row]]], notes: list[str]) -> Export:
+    trips, runs = [], list[_Run]()
+    for sheet, rows in tables:
+        kinds = [_kind(row) for row in rows]
+        trips.append((sheet, [row for row, kind in zip(rows, kinds, strict=True) if kind == TRIP]))
+        for row, kind in zip(rows, kinds, strict=True):
+            if kind in EMPTY_RUNS:
+                start, end = span_of(row)
+                runs.append(_run(kind, row, row.text("from"), row.text("to"), end - start))
+            elif kind == TRIP:
+                runs += _runs_beside(row)
+        notes += _notes(sheet.place, rows, kinds)
+    if not any(rows for _, rows in trips):
+        raise InputError(f"{tables[0][0].place}: has empty runs, but no trip in service.")
+    depots = {
+        bare(name): replace(run.row, cells={"depot": name})
+        for run in reversed(runs)
+        if (name := {PULL_OUT: run.origin, PULL_IN: run.destination}.get(run.kind))
+    }
+    if not depots and any(row.has("depot") for _, rows in trips for row in rows):
+        notes.append("The trips' depot column is not used, since no pull-out or pull-in is given.")
+    return Export(trips, _deadheads(runs, notes), [*depots.values()][::-1])
+
+
+def _kind(row: Row) -> str:
+    if row.has("activity"):
+        return activity_of(row.cells["activity"])
+    return activity_of_line(row.cells.get("line"))
+
+
+def _run(kind: str, row: Row, origin: str, destination: str, seconds: int) -> _Run:
+    if seconds % DAY > _LONGEST_RUN:
+        raise row.error(f"this {kind} takes {seconds % DAY / HOUR:.3g} hours. Check its times.")
+    return _Run(kind, row, origin, destination, seconds % DAY)
+
+
+def _runs_beside(row: Row) -> Iterator[_Run]:
+    """Those in a trip's own row, each as a time at the depot or as minutes."""
+    depot = row.text("depot") if row.has("depot") else _UNNAMED_DEPOT
+    for kind, column in ((PULL_OUT, "pull_out"), (PULL_IN, "pull_in")):
+        text = as_text(row.cells.get(column))
+        if not any(map(str.isdigit, text)):
+            continue
+        (start, end), is_out = span_of(row), kind == PULL_OUT
+        if "min" in text or (text.isdigit() and len(text) <= _DIGITS_OF_MINUTES):
+            seconds = row.read(column, as_duration)
+        else:
+            time = row.read(column, clock_of)
+            seconds = start - time if is_out else time - end
+        ends = (depot, row.text("from")) if is_out else (row.text("to"), depot)
+        # The row's distance is its trip's.
+        yield _run(kind, replace(row, cells={}), *ends, seconds)
+
+
+def _deadheads(runs: Sequence[_Run], notes: list[str]) -> list[Row]:
+    """The longest time of each, so that a plan can be driven at any hour."""
+    pairs: dict[tuple[str, str], list[_Run]] = {}
+    for run in runs:
+        if bare(run.origin) != bare(run.destination):
+            pairs.setdefault((bare(run.origin), bare(run.destination)), []).append(run)
+    if pairs:
+        notes.append(f"The empty runs give {counted(len(pairs), 'deadhead time')}.")
+    if varied := [own[0] for own in pairs.values() if len({run.seconds for run in own}) > 1]:
+        named = some(f"{run.origin} to {run.destination}" for run in varied)
+        notes.append(f"Where an empty run has several times, the longest is used: {named}.")
+    rows = []
+    for own in pairs.values():
+        _, row, origin, destination, seconds = max(own, key=lambda run: run.seconds)
+        cells = {"from": origin, "to": destination, "km": row.cells.get("km")}
+        rows.append(replace(row, cells=cells | {"minutes": clock(seconds)}))
+    return rows
+
+
+def _notes(place: str, rows: Sequence[Row], kinds: Sequence[str]) -> Iterator[str]:
+    labels = Counter(
+        (kind == TRIP, as_text(row.cells.get("activity")) or kind)
+        for row, kind in zip(rows, kinds, strict=True)
+    )
+    trips, others = (
+        some(
+            (f"{label} ({count:,})" for (kept, label), count in labels.items() if kept == which), 12
+        )
+        for which in (True, False)
+    )
+    if others:
+        yield f"{place}: these rows are trips: {trips or 'none'}. These are not: {others}."
+    elif any(row.has("activity") for row in rows):
+        yield f"{place}: every row is a trip, and these kinds of row limit nothing: {trips}."
+    if CHARGE in kinds:
+        yield f"{place}: charging is planned afresh, with --battery and --charger."
