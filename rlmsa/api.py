@@ -227,7 +227,7 @@ def write(result: Timetable | Schedule, path: str | Path) -> None:
     """A timetable as a new folder of tables, or a schedule as a new blocks file."""
     from rlmsa.formats.atomic import replacing, require_free
     from rlmsa.formats.blocks import write_blocks
-    from rlmsa.formats.timetables.files import write_timetable
+    from rlmsa.formats.timetables.saving import write_timetable
 
     require_free(Path(path), "Choose another name.")
     with replacing(Path(path)) as draft:

@@ -36,6 +36,7 @@ _BENCHMARKS = {
     "congestion": ("rlmsa.experiments.bench_online", "congestion", True),
     "dispatchers": ("rlmsa.experiments.bench_online", "dispatchers", True),
     "history": ("rlmsa.experiments.bench_history", "history", True),
+    "stop-visits": ("rlmsa.experiments.bench_history", "stop_visits", False),
     "year": ("rlmsa.experiments.bench_history", "year", False),
     "fine-tuning": ("rlmsa.experiments.bench_history", "fine_tuning", True),
 }

@@ -33,6 +33,8 @@ _PLANS = {
     "`--robust`, with hindsight": ("itself", True),
 }
 _YEAR = 365, 28_000
+_STOP_YEAR_TRIPS = 4_700
+_STOPS_OF_A_TRIP = 30
 
 
 def history(data: Path) -> str:
@@ -133,6 +135,47 @@ def year() -> str:
             size = f"{_YEAR[0] * len(timetable):,}", f"{path.stat().st_size / 1e6:,.0f}"
             rows.append((label, *size, f"{usage.seconds:.0f}", f"{usage.megabytes:,.0f}"))
     return markdown_table(("", "rows", "file MB", "s", "MB"), rows)
+
+
+def stop_visits() -> str:
+    """A made-up year with a row for each stop. No two rows of a trip are near each other."""
+    timetable, stops = generate(trips=_STOP_YEAR_TRIPS, control_points=60), _STOPS_OF_A_TRIP
+    rng, clocks = np.random.default_rng(0), pl.Series([*map(clock, range(200_000))])
+    planned, dates = (
+        timetable.arrival - timetable.departure,
+        np.datetime64("2025-01-01") + np.arange(_YEAR[0]),
+    )
+    takes = (planned * rng.lognormal(0, 0.15, (len(dates), len(timetable)))).astype(int)
+    day, trip = np.indices(takes.shape).reshape(2, -1)
+    keys = pl.DataFrame(
+        {
+            "service_date": pl.Series(dates.astype(str))[day],
+            "trip_id": pl.Series(timetable.trip_ids)[trip],
+        }
+    )
+    with TemporaryDirectory() as folder:
+        write(timetable, tables := Path(folder) / "timetable")
+        with (path := Path(folder) / "stop_visits.csv").open("wb") as file:
+            for turn, stop in enumerate(rng.permutation(stops)):
+                times = clocks[timetable.departure[trip] + takes.ravel() * stop // (stops - 1)]
+                keys.with_columns(
+                    stop_sequence=int(stop), actual_arrival_time=times, actual_departure_time=times
+                ).sample(fraction=1, shuffle=True, seed=turn).write_csv(
+                    file, include_header=not turn
+                )
+        script = (
+            "import numpy, rlmsa, sys; found = rlmsa.read_history(rlmsa.read(sys.argv[1]), "
+            "sys.argv[2]); print(numpy.nansum(found.extra_seconds, dtype=float))"
+        )
+        usage = run_python("-c", script, tables, path)
+        row = (
+            f"{stops * takes.size:,}",
+            f"{path.stat().st_size / 1e6:,.0f}",
+            f"{usage.seconds:.0f}",
+            f"{usage.megabytes:,.0f}",
+            f"{float(usage.output) - (takes - planned).sum():,.0f}",
+        )
+    return markdown_table(("rows", "file MB", "s", "MB", "error in all, s"), [row])
 
 
 def fine_tuning(data: Path, episodes: int = 48) -> str:

@@ -1,8 +1,11 @@
 """The files that planners have brought, which lie beside the real timetables."""
 
 import json
+import shutil
 
 import pytest
+
+import rlmsa
 
 
 @pytest.mark.parametrize(
@@ -41,3 +44,71 @@ def test_a_case_gives_its_outcome(real_data, cli, case, trips, buses, named):
     assert named in " ".join(summary["assumptions"]) and (named or summary["agency"]["blocks"] == 2)
     if named == "--pool":
         assert json.loads(cli("schedule", path, "--json", "--pool").out)["buses"] == 1
+
+
+@pytest.fixture
+def case(real_data, tmp_path):
+    def bring(name):
+        if not (path := real_data.parent / "cases" / name).exists():
+            pytest.skip("the cases are not beside the real timetables")
+        shutil.copytree(path, tmp_path, dirs_exist_ok=True)
+
+    return bring
+
+
+@pytest.mark.parametrize(
+    ("name", "command", "outcome"),
+    [
+        ("reserve-in-percent", "day --vehicles vehicles.csv", {"buses": 2}),
+        (
+            "battery-columns-other-names",
+            "day --vehicles vehicles.csv",
+            {"buses": 2, "lowest_kwh": 14},
+        ),
+        ("distance-in-miles", "day --battery 40", {"buses": 2}),
+        (
+            "capacity-is-passengers",
+            "trips.csv --vehicles vehicles.csv",
+            {"buses": 1, "uncovered": 1},
+        ),
+        ("depot-number-is-an-id", "feed --depots depots.csv", "'Number'"),
+        ("depots-without-capacity", "feed --depots depots.csv", {"buses": 2, "uncovered": 0}),
+        ("deadhead-time-in-seconds", "day", "Are these seconds?"),
+        ("pull-rows-as-trips", "trips.csv", {"trips": 2, "buses": 1, "deadhead_minutes": 50}),
+        ("pull-out-column-as-stop", "trips.csv", {"trips": 2, "buses": 1, "deadhead_minutes": 30}),
+        ("printed-with-recovery-columns", "trips.csv", {"trips": 4, "buses": 1}),
+        ("running-time-for-arrival", "trips.csv", {"trips": 2, "buses": 1}),
+        ("trips-with-date-and-time", "trips.csv", {"trips": 2, "buses": 1}),
+    ],
+)
+def test_a_table_gives_its_outcome(cli, case, name, command, outcome):
+    case(name)
+    ran = cli("schedule", *command.split(), "--json")
+    if isinstance(outcome, str):
+        assert ran.code == 2 and outcome in ran.err
+    else:
+        assert {key: json.loads(ran.out)[key] for key in outcome} == outcome
+
+
+def test_a_count_of_chargers_a_late_arrival_and_a_feeds_blocks(cli, case):
+    case("charger-count-other-name")
+    assert rlmsa.read("day", battery=100, chargers="chargers.csv").chargers[0].plugs == 1
+    case("trips-with-date-and-time")
+    assert rlmsa.read("trips.csv").arrival[-1] == 24 * 3600 + 20 * 60
+    case("the-feeds-own-blocks")
+    assert cli("check", "feed", "feed/trips.txt").code == 0
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("row-per-stop", "row-per-segment", "planned-beside-observed", "one-date-two-spellings"),
+        *("month-name-dates", "seconds-after-midnight"),
+        *("tides-performed-id", "tides-pull-out", "tides-bus-swapped"),
+    ],
+)
+def test_a_history_has_t1_ten_minutes_over(case, cli, name):
+    case(f"history-{name}")
+    history = rlmsa.read_history(rlmsa.read("trips.csv"), "history.csv")
+    (date,) = history.dates
+    assert history.on(date).tolist() == [600, 0]

@@ -14,7 +14,7 @@ from rlmsa.formats.breakdowns import write_breakdowns
 from rlmsa.formats.delays import write_delays
 from rlmsa.formats.gtfs.archive import is_feed
 from rlmsa.formats.reading import names
-from rlmsa.formats.timetables.files import write_timetable
+from rlmsa.formats.timetables.saving import write_timetable
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
 from rlmsa.training.sweep.dashboard import trial_hparams

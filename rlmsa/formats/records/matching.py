@@ -1,0 +1,93 @@
+"""Which of the timetable's trips a recorded run is: by its id, or by line and planned departure."""
+
+import re
+from functools import cache
+
+import polars as pl
+
+from rlmsa.formats.records.runs import PLANNED_ZERO, POINTS
+from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.tables.long_times import each
+from rlmsa.formats.timetables.point_names import bare
+from rlmsa.problem.clock import DAY
+from rlmsa.problem.timetable import Timetable
+
+_UNKNOWN = -1
+# A date on which fewer of the runs fit has another timetable, and those that fit do so by chance.
+_FITTING_SHARE = 0.8
+
+
+class Names:
+    """The numbers of what a row names. The runs of one of a feed's frequencies are a family."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._trip = cache(lambda text: timetable.trip_index.get(as_text(text)))
+        self._points = {bare(point): at for at, point in enumerate(timetable.points)}
+        self._families, self._lines = dict[str, int](), dict[str, int]()
+        families = [re.fullmatch(r"(.*)@\d+:\d\d:\d\d", trip) for trip in timetable.trip_ids]
+        # Routes that share a name have their ids after it, and the records may have either.
+        lines = [re.split(r" \((.*)\)$", trip.line)[:2] for trip in timetable.trips]
+        self.trips = pl.DataFrame(
+            {
+                "found": range(len(timetable)),
+                "leaves": (timetable.departure - PLANNED_ZERO) % DAY,
+                "arrives": (timetable.arrival - PLANNED_ZERO) % DAY,
+                "starts_at": timetable.origin,
+                "of_family": [
+                    _number(self._families, one[1]) if one else _UNKNOWN for one in families
+                ],
+                "line_name": [_number(self._lines, _line_key(line[0])) for line in lines],
+                "line_id": [_number(self._lines, _line_key(line[-1])) for line in lines],
+            }
+        ).cast(pl.Int32)
+
+    def numbers(self, frame: pl.DataFrame) -> dict[str, pl.Series | pl.Expr]:
+        found: dict[str, pl.Series | pl.Expr] = {"trip": each(frame["id"], self._trip)}
+        if {"planned_start", "planned_departure"} & {*frame.columns}:
+            nothing = pl.lit(None, pl.Int32)
+            found |= {"line_number": nothing, "origin": nothing, "named": pl.col("id") != ""}
+            found["family"] = each(frame["id"], self._families.get) if self._families else nothing
+            if "line" in frame.columns:
+                found["line_number"] = each(frame["line"], self._line)
+            if "stop" in frame.columns:
+                found["origin"] = each(frame["stop"], lambda text: self._points.get(bare(text)))
+        return found
+
+    def matched(self, runs: pl.DataFrame, *, ids_differ: bool) -> pl.DataFrame:
+        """One date's runs, with the trip of each that fits only one.
+
+        Where the ids are the timetable's, a run with another id is of another day's service.
+        """
+        if "begins" not in runs.columns:
+            return runs
+        is_strange = pl.col("named") & pl.col("family").is_null()
+        open_runs = runs.filter(pl.col("trip").is_null() & (~is_strange | ids_differ))
+        line, family = pl.col("line_number"), pl.col("family")
+        on_line = line.is_null() | (line == pl.col("line_name")) | (line == pl.col("line_id"))
+        pairs = (
+            open_runs.with_columns(leaves=(pl.col("begins") // POINTS).cast(pl.Int32))
+            .join(self.trips, "leaves")
+            .filter(
+                pl.when(family.is_null()).then(on_line).otherwise(family == pl.col("of_family"))
+            )
+        )
+        if pairs["run"].n_unique() < _FITTING_SHARE * open_runs.height and ids_differ:
+            pairs = pairs.filter(family.is_not_null())
+        # The two directions of a line may leave at one time.
+        signs = (pl.col("begins") % POINTS == pl.col("starts_at")).cast(pl.Int8) * 2
+        if "planned_came" in runs.columns:
+            signs += (pl.col("planned_came") == pl.col("arrives")).fill_null(False).cast(pl.Int8)
+        best = pairs.filter(signs == signs.max().over("run")).filter(pl.col("run").is_unique())
+        runs = runs.join(best.select("run", "found"), "run", "left")
+        return runs.with_columns(trip=pl.coalesce("trip", "found"))
+
+    def _line(self, text: str) -> int | None:
+        return self._lines.get(_line_key(text), _UNKNOWN) if text else None
+
+
+def _line_key(name: str) -> str:
+    return bare(name).lstrip("0")
+
+
+def _number(numbers: dict[str, int], name: str) -> int:
+    return numbers.setdefault(name, len(numbers))
