@@ -43,7 +43,7 @@ _MENDINGS = 8
 # smoothing.
 _SHORT_BLOCK = 12
 _SIMPLEX_OVER_SMOOTHING = 4
-# So many rounds in a row may gain nothing, and one more for every two rows.
+# So many rounds in a row may gain nothing, and one more for every ten rows.
 _IDLE_ROUNDS = 15
 # Where plugs are limited, the share of the time in which they are left out.
 _WITHOUT_PLUGS = 0.7
@@ -99,7 +99,7 @@ def _search(best: ElectricIncumbent, span: _Span) -> None:
         fit_to_plugs(best, free.plan)
     else:
         _solve_program(best, span)
-    best.repeat(Rounds(best, free).take_round, _IDLE_ROUNDS + len(best.whole.heads) // 2)
+    best.repeat(Rounds(best, free).take_round, _IDLE_ROUNDS + len(best.whole.heads) // 10)
     best.has_stalled = best.goes_on()
 
 
