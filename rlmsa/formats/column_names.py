@@ -73,7 +73,7 @@ _OTHER_NAMES = {
     "performed_id": "tripidperformed halftripid runid",
     "sequence": "scheduledstopsequence stopsequence tripstopsequence stopseq seq stoporder "
     "timepointorder segmentsequence",
-    "stop": "stopname stopid timepoint timepointid",
+    "stop": "stopname stopid timepoint timepointid fromstop fromstopid from origin",
     "schedule_relationship": "status",
     "km": "distancekm lengthkm kilometres kilometers distance length dist tripdistance triplength "
     "deadheaddistance deadheadkm deadheadmiles entfernung",

@@ -21,10 +21,7 @@ _OBSERVED = "(actual|observ|record|measur|real)"
 _COLUMNS = known_columns(
     ("date", "trip_id", "actual_departure", "actual_arrival"),
     (*_ABOUT_THE_TRIP, "performed_id", "actual_time", "planned_departure", "sequence", "stop"),
-    own_names={
-        "activity": "triptype",
-        "stop": "stopname stopid timepoint timepointid fromstop fromstopid from origin",
-    },
+    own_names={"activity": "triptype"},
     limits={
         "actual_departure": f"{_OBSERVED}.*(dep|start)|(dep|start).*{_OBSERVED}",
         "actual_arrival": f"{_OBSERVED}.*(arr|end)|(arr|end).*{_OBSERVED}",
@@ -79,9 +76,8 @@ class Rows:
     ) -> pl.DataFrame | None:
         """In TIDES, only that table says which of the timetable's trips a stop visit is on."""
         beside = sorted(path.parent.glob("trips_performed.csv*"))
-        if "trip_id" in frame.columns or "sequence" not in frame.columns or not beside:
-            return None
-        if "performed_id" not in frame.columns:
+        is_stop_visits = {"sequence", "performed_id"} <= {*frame.columns}
+        if "trip_id" in frame.columns or not (is_stop_visits and beside):
             return None
         self._notes.append(f"{path.name}: its trips are looked up in {beside[0].name}.")
         trips = pl.concat(
@@ -98,7 +94,7 @@ class Rows:
         given = [pl.when(~one.is_in(["", "NA", "NaN", "NULL"])).then(one) for one in ids]
         frame = frame.with_columns(id=pl.coalesce(*given, pl.lit("")))
         frame = frame.with_columns(**self._times(frame), **self._names.numbers(frame))
-        can_match = bool({"planned_start", "planned_departure"} & {*frame.columns})
+        can_match = "planned_left" in frame.columns
         status = pl.col("status")
         times = pl.col("day", "left", "came")
         faults = {

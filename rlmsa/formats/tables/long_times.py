@@ -40,7 +40,7 @@ class Times:
         self._clock = cache(self._parse)
 
     def settle(self, cells: pl.Series) -> None:
-        if not self.numbers_are and (numbers := _numbers(cells).drop_nulls()).len():
+        if (numbers := _numbers(cells).drop_nulls()).len():
             self.numbers_are = _reading(numbers, bool(cells.str.contains(r"^0\d{5}$").any()))
             self.has_zones |= self.numbers_are.startswith("Unix")
 

@@ -25,7 +25,8 @@ from rlmsa.problem.errors import counted, some
 
 DEADHEADS = known_columns(("from", "to", "minutes"), ("km",))
 _LONGEST_LIKELY = 3 * HOUR
-_TIME_OF_DAY = r"(?i)(peak|rush|night|operating|service)\W+hours"
+# In a title, these are no units: Peak hours, Rush hour, Second draft.
+_NO_UNIT = r"(?i)(peak|rush|night|operating|service)\W+hours|(?<![a-z])(hour|second)(?![a-z])"
 _NO_WAY = re.compile(r"(?i)[-\u2013\u2014x]*|n/?a")
 
 
@@ -120,11 +121,9 @@ def _matrix(sheet: Sheet, notes: list[str]) -> list[Row] | None:
 def _unit_among(titles: Sequence[str]) -> str:
     """A letter alone is a unit only in brackets."""
     words = re.findall(
-        r"(?i)[a-z]{3,}|(?<=[(\[])[a-z:]+(?=[)\]])", re.sub(_TIME_OF_DAY, "", " ".join(titles))
+        r"(?i)[a-z]{3,}|(?<=[(\[])[a-z:]+(?=[)\]])", re.sub(_NO_UNIT, "", " ".join(titles))
     )
-    # These may as well be part of Peak hour or Second draft.
-    units = (word for word in words if word.lower() not in ("hour", "second"))
-    return next(filter(MINUTES.knows, units), "")
+    return next(filter(MINUTES.knows, words), "")
 
 
 def _pairs(

@@ -100,11 +100,12 @@ def _grids(lines: list[Line]) -> list[_Grid]:
     grids = [_Grid([], [])]
     for line in lines:
         filled = [cell for cell in line[1] if as_text(cell)]
-        labels = label(filled[0]) and not any(":" in as_text(cell) for cell in filled[1:])
+        name = label(filled[0])
+        labels = name and not any(":" in as_text(cell) for cell in filled[1:])
         skipped = len(filled) > 1 and all(
             _NOT_SERVED.fullmatch(as_text(cell)) for cell in filled[1:]
         )
-        recovers = label(filled[0]) == RECOVERY and bool(grids[-1].body)
+        recovers = name == RECOVERY and bool(grids[-1].body)
         if skipped or recovers or (any(map(_is_time, filled)) and not labels):
             grids[-1].body.append(line)
         elif grids[-1].body:
@@ -242,10 +243,10 @@ def _parted(cells: list[tuple[str, object]]) -> Iterator[tuple[list[tuple[str, o
     for title, cell in cells:
         if _NOT_SERVED.fullmatch(as_text(cell)):
             continue
-        if label(title) == RECOVERY:
+        if (name := label(title)) == RECOVERY:
             # No recovery is hours long, so 0:06 is six minutes.
             recovery = re.sub(r"^0?0?:(\d\d)$", r"\1", as_text(cell))
-        elif label(title) is None:
+        elif name is None:
             stop = _ARRIVES_OR_LEAVES.sub("", title) or title
             if recovery is not None and len(calls) > 1 and calls[-1][0] == stop:
                 yield calls, recovery
