@@ -1,5 +1,6 @@
 """RLlib's PPO and DQN losses with the paper's optimiser, and REINFORCE, which RLlib lacks."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -59,6 +60,11 @@ class LeanLearner(TorchLearner):
             params=parameters,
             lr_or_lr_schedule=config.lr,
         )
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Ray hands all the learners of a machine the same memory, which Adam adopts uncopied.
+        Each would then move the others' moments as well as its own."""
+        super().set_state(copy.deepcopy(state))
 
     def fit(self, minibatches: Minibatches, timesteps: dict[str, Any]) -> dict[str, Any]:
         """A gradient step for each minibatch, the same however many learners share its rows."""

@@ -121,7 +121,7 @@ def test_one_gpu_learner_then_two_then_the_cpu_carry_a_trial_through_its_checkpo
             checkpoint = report.checkpoint
             assert report.episodes == 4 * count
     *_, resumed = run_trial(task_for(*settings), 0, checkpoint)
-    assert torch.allclose(weights(resumed), weights(plain), atol=1e-3)
+    assert torch.allclose(weights(resumed), weights(plain), atol=2e-5)
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="this machine has CUDA")
