@@ -22,16 +22,18 @@ def counts_of(nouns: str) -> str:
 
 _PLACES = "stop stopname terminal terminus place point location station stopid"
 _ENDS = f"{_PLACES} name"
-_PLANNED = "scheduled schedule sched planned plan"
+_PLANNED = "scheduled schedule sched planned plan aimed nominal nom"
 _ACTUAL = "actual observed recorded measured real act obs avl"
 _LEAVING = "tripstart departuretime departure starttime start deptime dep"
 _COMING = "tripend arrivaltime arrival endtime end arrtime arr"
+_AT_A_STOP = "time stoptime"
 # Where a table has several of a column's names, the earliest here is used.
 _OTHER_NAMES = {
     "trip_id": "tripidscheduled trip tripno tripnumber tripnr journey journeyid journeyno "
-    "journeynumber id fahrt fahrtnummer fahrtnr viaje course",
+    "journeynumber id fahrt fahrtnummer fahrtnr viaje course servicejourneyid fahrtid",
     "line": "route routeshortname routenumber routeno routenr linenumber lineno linenr linename "
-    "routename routeid lineid servicenumber serviceno linie ligne linea lijn linha service",
+    "routename routeid lineid servicenumber serviceno linie ligne linea lijn linha service "
+    "routecode lineref",
     "from": f"origin {_ends('from origin start first departure', _ENDS)} orig von de desde "
     "origen van start departure depart departs",
     "to": f"destination {_ends('to destination end last arrival', _ENDS)} dest nach ziel vers "
@@ -60,20 +62,27 @@ _OTHER_NAMES = {
     "extra_minutes": "extra delay extratime",
     "depot": "depotname garage yard betriebshof name depotid",
     "vehicle_type": "vehicletypes bustype fahrzeugtyp",
-    "date": "servicedate operatingdate operatingday serviceday day datum",
+    "date": "servicedate operatingdate operatingday serviceday day datum "
+    "dayofservice operationdate opddate betriebsdatum betriebstag",
     "actual_departure": f"{_ends(_ACTUAL, _LEAVING)} {_ends(_LEAVING, _ACTUAL)} "
-    "servicedeparturetime istabfahrt departed departuretime departure",
+    f"{_ends(_ACTUAL, 'timedep timedeparture')} servicedeparturetime istabfahrt istabvon departed "
+    "departuretime departure leavetime",
     "actual_arrival": f"{_ends(_ACTUAL, _COMING)} {_ends(_COMING, _ACTUAL)} "
-    "servicearrivaltime istankunft arrived arrivaltime arrival",
-    "actual_time": f"{_ACTUAL} {_ends(_ACTUAL, 'time')}",
+    f"{_ends(_ACTUAL, 'timearr timearrival')} servicearrivaltime istankunft istannach istannach1 "
+    "arrived arrivaltime arrival arrivetime",
+    "actual_time": f"{_ACTUAL} {_ends(_ACTUAL, _AT_A_STOP)} {_ends(_AT_A_STOP, _ACTUAL)}",
     "planned_start": f"{_ends(_PLANNED, 'tripstart starttime start')} tripstarttime starttime",
     "planned_departure": f"{_ends(_PLANNED, 'departuretime departure deptime dep time')} "
-    f"{_ends('departure departuretime', _PLANNED)} sollabfahrt {_PLANNED}",
-    "planned_arrival": f"{_ends(_PLANNED, _COMING)} {_ends(_COMING, _PLANNED)} sollankunft",
-    "performed_id": "tripidperformed halftripid runid",
+    f"{_ends('departure departuretime', _PLANNED)} sollabfahrt {_PLANNED} "
+    f"{_ends(_PLANNED, 'timedep stoptime')} {_ends(_AT_A_STOP, _PLANNED)} sollabvon",
+    "planned_arrival": f"{_ends(_PLANNED, _COMING)} {_ends(_COMING, _PLANNED)} sollankunft "
+    f"{_ends(_PLANNED, 'timearr')} sollannach",
+    "performed_id": "tripidperformed halftripid runid eventnotrip",
     "sequence": "scheduledstopsequence stopsequence tripstopsequence stopseq seq stoporder "
-    "timepointorder segmentsequence",
-    "stop": "stopname stopid timepoint timepointid fromstop fromstopid from origin",
+    "timepointorder segmentsequence stopsequencenr stopsequenceno sequencenr sequenceno "
+    "sequencenumber progrnumber seqvon",
+    "stop": "stopname stopid timepoint timepointid fromstop fromstopid from origin stopcode "
+    "stoppointid stoppointref",
     "schedule_relationship": "status",
     "km": "distancekm lengthkm kilometres kilometers distance length dist tripdistance triplength "
     "deadheaddistance deadheadkm deadheadmiles entfernung",

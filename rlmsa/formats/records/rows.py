@@ -36,9 +36,9 @@ _PERFORMED = known_columns(
     ("date", "performed_id"), ("trip_id", *_ABOUT_THE_TRIP), own_names={"activity": "triptype"}
 )
 _EXTRA = ("added", "unscheduled", "duplicated")
-# GTFS-ride numbers these, for a trip or for one of its stops.
-_RIDE_CANCELLED = ("1", "2", "3", "4")
-_RIDE_ADDED = ("5", "6", "7", "8")
+# GTFS-ride numbers these. Its other numbers are for one stop of a trip that did run.
+_RIDE_CANCELLED = ("1", "2")
+_RIDE_ADDED = ("5", "6")
 _USUAL, _IS_EXTRA, _IS_CANCELLED = range(3)
 
 
@@ -115,7 +115,8 @@ class Rows:
         frame = self._tally.sift(frame, faults, pl.lit(1), about)
         # Rows are one run's if all these agree. A stop's planned time is not the run's.
         keys = ["id", "performed_id", "line", "planned_start"]
-        keys += [] if self.by_stop else ["planned_departure"]
+        if not self.by_stop and "performed_id" not in frame.columns:
+            keys.append("planned_departure")
         run = pl.struct(name for name in keys if name in frame.columns).hash()
         further = ("planned_left", "planned_came", "line_number", "family", "origin", "named")
         return frame.select(
