@@ -1,4 +1,4 @@
-"""The planner's own blocks, for `check`, `--keep-blocks` and `--start`."""
+"""The planner's own blocks, for `check`, `--blocks`, `--keep-blocks` and `--start`."""
 
 from pathlib import Path
 
@@ -14,9 +14,9 @@ from rlmsa.problem.timetable import Timetable
 _AGENCY = "agency"
 
 
-def listed_blocks(source: Source, given: str) -> dict[str, ListedBlock]:
-    if given != _AGENCY:
-        return read_listed_blocks(source.timetable, Path(given), source.encoding)
+def listed_blocks(source: Source, given: str, notes: list[str]) -> dict[str, ListedBlock]:
+    if not _means_agency(given):
+        return read_listed_blocks(source.timetable, Path(given), source.encoding, notes)
     if source.own_blocks is None:
         raise InputError(
             f"{source.timetable.name}: does not give every trip a block, so it has none of the "
@@ -26,14 +26,16 @@ def listed_blocks(source: Source, given: str) -> dict[str, ListedBlock]:
 
 
 def as_given(source: Source, given: str, notes: list[str]) -> Schedule:
-    if given == _AGENCY and not Path(given).is_file():
-        return filled_in(source.timetable, listed_blocks(source, given))
+    if _means_agency(given):
+        return filled_in(source.timetable, listed_blocks(source, given, notes))
     return read_noted_blocks(source.timetable, Path(given), source.encoding, notes)
 
 
-def start_of(source: Source, given: str, has_delays: bool) -> Schedule | None:
+def start_of(source: Source, given: str, has_delays: bool, notes: list[str]) -> Schedule | None:
     """Electric blocks that break a rule have their charging planned first."""
-    timetable, listed = source.timetable, listed_blocks(source, given)
+    timetable = source.timetable
+    # This also refuses a trip that is in two blocks, with its row.
+    listed = listed_blocks(source, given, notes)
     start = as_given(source, given, [])
     if timetable.electric and not check(start).valid:
         # Only electric days need Numba.
@@ -51,3 +53,7 @@ def keeping_solver(listed: dict[str, ListedBlock]) -> Solver:
         return Found(kept.schedule, kept=kept)
 
     return Solver("keeping blocks", run)
+
+
+def _means_agency(given: str) -> bool:
+    return given == _AGENCY and not Path(given).is_file()

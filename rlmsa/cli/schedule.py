@@ -82,10 +82,11 @@ def schedule(
         raise InputError(
             "--keep-blocks plans only the charging, so it goes with no method, start or delays."
         )
+    notes = list[str]()
     with bars.status("Reading the blocks to start from"):
-        first = start_of(source, start, bool(history or delays)) if start else None
+        first = start_of(source, start, bool(history or delays), notes) if start else None
     if keep_blocks:
-        solver = keeping_solver(listed_blocks(source, keep_blocks))
+        solver = keeping_solver(listed_blocks(source, keep_blocks, notes))
     elif method == LEARN:
         solver = learning_solver(policy, samples, seed, time_limit, iterations, bars, first)
     else:
@@ -135,7 +136,7 @@ def schedule(
         found.single,
         feed,
         agency,
-        best.notes if best is found else found.notes + best.notes,
+        (*notes, *found.notes, *(() if best is found else best.notes)),
         robustness,
         diesel,
         found.before_exchanges,

@@ -23,9 +23,9 @@ from rlmsa.cli.options import (
     source_options,
 )
 from rlmsa.cli.output import Output, output_options
+from rlmsa.cli.own_blocks import as_given
 from rlmsa.cli.shared import sharing
 from rlmsa.dispatch import dispatchers
-from rlmsa.formats.blocks import read_blocks
 from rlmsa.formats.consumption import VARIED
 from rlmsa.formats.delays import delay_model
 from rlmsa.formats.outages import outage_text
@@ -58,7 +58,9 @@ def simulate(
     days: Annotated[
         int | None, Option(help="How many random days to draw; by default 1, or the history's own.")
     ] = None,
-    blocks: Annotated[Path | None, Option(help="Your own plan; the optimum by default.")] = None,
+    blocks: Annotated[
+        Path | None, Option(metavar="FILE|agency", help="Your own plan; the optimum by default.")
+    ] = None,
     spares: Annotated[int, Option(help="Buses beyond the plan's.")] = 0,
     max_late: MaxLate = 15,
     policy: Annotated[
@@ -123,8 +125,9 @@ def simulate(
         )
     count = 1 if days is None else days
     _require_days(count, spares, max_late, seed)
-    own = read_blocks(timetable, blocks, encoding=source.encoding) if blocks else None
-    folder, records, notes = output.folder("simulate"), source.history(history), list[str]()
+    notes = list[str]()
+    own = as_given(source, str(blocks), notes) if blocks else None
+    folder, records = output.folder("simulate"), source.history(history)
     with bars.status("Solving the optimal plan"):
         exact = load_solver("exact", time_limit=time_limit, progress=bars.show_gap)
         optimum = exact.run(timetable).schedule

@@ -29,7 +29,9 @@ _CHARGED_TERMINALS = 2
 def operator(data: Path) -> str:
     """Each method has the whole machine."""
     timetable = read_electric(data, "operator-par")
-    listed = read_listed_blocks(timetable, real_path(data, "operator-par-vendor-blocks.csv"), None)
+    listed = read_listed_blocks(
+        timetable, real_path(data, "operator-par-vendor-blocks.csv"), None, []
+    )
     kept, keeping_seconds = timed(partial(keep_blocks, timetable, listed))
     found = {
         "the vendor's, with no charging": (filled_in(timetable, listed), 0.0),
@@ -37,19 +39,21 @@ def operator(data: Path) -> str:
     }
     for method in ("alns", "exact"):
         found[f"`{method}`"] = timed(partial(solve, timetable, method, time_limit=_SECONDS))
-    bound = found["`exact`"][0].best_possible.cost
+    bound = found["`exact`"][0].best_possible
     rows = [
         (
             name,
             *map(number, (one.buses, one.deadhead_minutes, one.cost)),
-            f"{100 * (one.cost / bound - 1):.2f}",
+            f"{one.figures.gap_percent(bound, timetable.costs):.2f}",
             f"{seconds:.0f}" if seconds else "",
         )
         for name, (one, seconds) in found.items()
     ]
     table = markdown_table(("", "buses", "deadhead min", "cost", "gap %", "s"), rows)
     whole = len(listed) - len(kept.lacks)
-    return f"{table}\nThe bound is {bound:.1f}. {whole} of {len(listed)} blocks are kept whole.\n"
+    return (
+        f"{table}\nThe bound is {bound.cost:.1f}. {whole} of {len(listed)} blocks are kept whole.\n"
+    )
 
 
 def small_electric_days() -> str:

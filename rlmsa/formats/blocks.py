@@ -63,7 +63,8 @@ def read_blocks(timetable: Timetable, path: str | Path, *, encoding: str | None 
     """A schedule from a blocks file, unchecked.
 
     A file without a `kind` column needs only `bus` and `trip_id`. Its empty runs are filled in, and
-    a bus with no `depot` or `vehicle_type` gets the one that suits the blocks best.
+    a bus with no `depot` or `vehicle_type` gets the one that suits the blocks best. Of a
+    feed's `trips.txt`, only the rows of the timetable's own day are read.
     """
     return read_noted_blocks(timetable, Path(path), encoding, [])
 
@@ -84,10 +85,10 @@ def read_noted_blocks(
 
 
 def read_listed_blocks(
-    timetable: Timetable, path: Path, encoding: str | None
+    timetable: Timetable, path: Path, encoding: str | None, notes: list[str]
 ) -> dict[str, ListedBlock]:
     """Only which trips go together, and any depot and type. No trip may be in two blocks."""
-    rows, seen = _rows_by_bus(timetable, path, encoding, []), dict[str, str]()
+    rows, seen = _rows_by_bus(timetable, path, encoding, notes), dict[str, str]()
     for bus, own in rows.items():
         for row in own:
             if trip_id := _read_leg(timetable, row).trip_id:
@@ -142,7 +143,7 @@ def _of_this_day(timetable: Timetable, rows: list[Row], notes: list[str]) -> lis
             "Check --date."
         )
     if others := len(rows) - len(kept):
-        notes.append(f"Left out, as of other days or routes: {counted(others, 'row')}.")
+        notes.append(f"{rows[0].file}: left out {counted(others, 'row')} of other days or routes.")
     return [
         replace(row, cells=row.cells | {"line": "", "bus": _block_or_trip(row)}) for row in kept
     ]

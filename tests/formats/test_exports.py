@@ -84,6 +84,24 @@ def test_check_takes_a_feeds_own_blocks(cli, tmp_path):
     listed, own = (cli("check", feed, given) for given in ("trips.txt", "agency"))
     assert (listed.code, own.code) == (0, 0)
     assert "of other days" in listed.out and listed.out.endswith(own.out)
+    for command in (
+        "schedule --start",
+        "schedule --keep-blocks",
+        "simulate --dispatcher plan --blocks",
+    ):
+        name, *options = command.split()
+        battery = ["--battery", 900] if "--keep-blocks" in options else []
+        ran = cli(name, feed, *battery, *options, "trips.txt")
+        assert ran.code == 0 and "of other days" in " ".join(ran.out.split()), command
+    assert cli("simulate", feed, "--dispatcher", "plan", "--blocks", "agency").code == 0
+
+
+def test_a_file_named_agency_is_a_file_for_every_command(cli, tmp_path):
+    feed = make_feed(tmp_path)
+    (tmp_path / "agency").write_text("bus,trip_id\n1,ghost\n")
+    for command in (["check", feed], ["schedule", feed, "--battery", 900, "--keep-blocks"]):
+        ran = cli(*command, "agency")
+        assert ran.code == 2 and "agency, row 2: trip ghost" in ran.err
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_kept_blocks_are_valid_and_whole_unless_named(seed):
 
 def test_the_vendors_blocks_fit_its_plugs(real_data):
     table = rlmsa.read(real_data / "operator-par", max_layover="none")
-    listed = read_listed_blocks(table, real_data / "operator-par-vendor-blocks.csv", None)
+    listed = read_listed_blocks(table, real_data / "operator-par-vendor-blocks.csv", None, [])
     kept = keep_blocks(table, listed)
     assert len(kept.lacks) <= 4 and not kept.schedule.uncovered and rlmsa.check(kept.schedule).valid
 
