@@ -4,6 +4,7 @@ thin: 0 # the share of departures to delete at random
 thin_seed: 0
 
 # As for `rlmsa schedule`; null keeps the default, or what the timetable itself says.
+# A number may have its unit, as in min_rest: 90s.
 date: null
 routes: null
 agencies: null
@@ -29,6 +30,8 @@ chargers: null
 charger: null # such as ["Main=150"]
 battery: null
 kwh_per_km: null
+reserve: null # kWh, or such as 20%
+plug_minutes: null
 costs:
   bus: null
   deadhead_minute: null

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from rlmsa.formats.reading import read
+from rlmsa.formats.tables.cells import CellError
+from rlmsa.formats.tables.units import KMH, KWH, KWH_PER_KM, METRES, MINUTES, Quantity
 from rlmsa.generator.networks import generate, generate_mix, thin
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import InputError, unknown
@@ -17,6 +19,14 @@ Source = Timetable | str | Path | Mapping[str, Any] | Sequence[Any] | None
 
 DEFAULT_SEED = 0
 _READ_OPTIONS = [*inspect.signature(read).parameters][1:]
+_RESTS = ("rest_by_line", "rest_by_point", "rest_by_trip")
+_MEASURED = {
+    **dict.fromkeys((*_RESTS, "min_rest", "max_deadhead", "max_layover", "plug_minutes"), MINUTES),
+    "merge_metres": METRES,
+    "speed_kmh": KMH,
+    "battery": KWH,
+    "kwh_per_km": KWH_PER_KM,
+}
 
 
 def default_timetable() -> Timetable:
@@ -44,9 +54,11 @@ def _from_settings(settings: dict[str, Any]) -> list[Timetable]:
     for key in settings.keys() - set(_READ_OPTIONS):
         raise unknown("timetable setting", key, _READ_OPTIONS)
     weights = _options("costs", settings.pop("costs", {}), Costs)
-    for name in ("rest_by_line", "rest_by_point", "rest_by_trip", "vehicle_by_line"):
+    for name in (*_RESTS, "vehicle_by_line"):
         if name in settings:
             settings[name] = _options(name, settings[name])
+    for name in settings.keys() & _MEASURED.keys():
+        settings[name] = _in_our_unit(name, settings[name], _MEASURED[name])
     for name in ("date", "deadheads", "encoding", "day_starts", "depots", "vehicles", "chargers"):
         if name in settings:
             settings[name] = str(settings[name])
@@ -68,6 +80,17 @@ def _from_settings(settings: dict[str, Any]) -> list[Timetable]:
     if weights:
         timetables = [replace(t, costs=Costs(**vars(t.costs) | weights)) for t in timetables]
     return [thin(t, share, thin_seed) for t in timetables] if share else timetables
+
+
+def _in_our_unit(name: str, given: Any, quantity: Quantity) -> Any:
+    if isinstance(given, Mapping):
+        return {key: _in_our_unit(name, own, quantity) for key, own in given.items()}
+    if not isinstance(given, str) or (name == "max_layover" and given.lower() == "none"):
+        return given
+    try:
+        return quantity.read(given)
+    except CellError as error:
+        raise InputError(f"timetable.{name} {error}") from None
 
 
 def _generated(mix: Any, one: Any) -> list[Timetable]:

@@ -5,6 +5,7 @@ import pytest
 
 import rlmsa
 from rlmsa import InputError
+from rlmsa.formats.sources import load_timetables
 from rlmsa.formats.tables.units import as_duration
 from tests.batteries import shuttle
 
@@ -143,3 +144,18 @@ def test_options_take_units(cli):
     refused = cli("schedule", "day", "--battery", "200km")
     assert refused.code == 2 and "'km'" in refused.err
     assert as_duration("1 h 30 min") == as_duration("1.5h") == 5400
+
+
+def test_a_sweeps_settings_take_units(tmp_path):
+    (generated,) = load_timetables({"min_rest": "90s", "max_layover": "none"})
+    assert set(generated.rest_seconds) == {90}
+    (path := tmp_path / "trips.csv").write_text(
+        "line,from,to,departure,arrival,km\n1,A,B,7:00,7:30,9\n"
+    )
+    settings = {"battery": "0.3MWh", "kwh_per_km": "125kWh/100km", "rest_by_line": {1: "0.5h"}}
+    (day,) = load_timetables({"path": str(path), "reserve": "20%", **settings})
+    (bus,) = day.vehicles
+    assert (bus.battery_kwh, bus.kwh_per_km, bus.reserve_kwh) == (300, 1.25, 60)
+    assert day.rest_seconds.tolist() == [1800]
+    with pytest.raises(InputError, match=r"timetable\.battery '3 furlongs' has the unit"):
+        load_timetables({"path": str(path), "battery": "3 furlongs"})
