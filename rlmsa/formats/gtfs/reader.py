@@ -95,17 +95,13 @@ def read_feed(
         f"{options.speed_kmh:g} km/h, rounded up to minutes.",
     ]
     timetable = replace(timetable, _roads=Roads(options.detour, options.speed_kmh))
-    try:
+    with given.doing_without_distances():
         timetable = replace(
             timetable,
             km=trip_km(archive, day, stops, notes),
             deadhead_km=estimate_km(position, options.detour),
             chargers=tuple(given.chargers),
         )
-    except InputError as error:
-        if given.electric:
-            raise
-        notes.append(f"No distances are reported or saved: {error}")
     if deadheads is not None:
         _override(matrix, timetable, places, deadheads, encoding, notes)
     if unplaced := [point for point in timetable.points if np.isnan(places.position[point][0])]:

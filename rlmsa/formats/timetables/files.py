@@ -99,15 +99,11 @@ def read_timetable_files(
     pairs = read_deadheads(export.deadheads, names) | read_deadheads(tables.deadheads, names)
     pairs |= read_deadheads(overrides, spell)
     km, deadhead_km = None, {}
-    try:
-        km = {trip: read_km(one.row) for trip, one in listed.items() if one.row.has("km")} or None
+    with given.doing_without_distances():
+        trip_km = {trip: read_km(one.row) for trip, one in listed.items() if one.row.has("km")}
         deadhead_km = read_deadhead_km([*export.deadheads, *tables.deadheads], names)
         deadhead_km |= read_deadhead_km(overrides, spell)
-    except InputError as error:
-        if given.electric:
-            raise
-        km = None
-        notes.append(f"No distances are reported or saved: {error}")
+        km = trip_km or None
     seconds, lengths = _runs_to_new_sites(path, given, settings, pairs, notes)
     pairs, deadhead_km = seconds | pairs, lengths | deadhead_km
     with given.naming_rows():

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from rlmsa.formats.tables.cells import CellError, as_number, as_text
 from rlmsa.formats.tables.headers import Columns
-from rlmsa.formats.tables.table import Row, read_table, write_table
+from rlmsa.formats.tables.table import Row, read_table
 from rlmsa.formats.tables.units import KW, KWH_OR_SHARE, PERCENT, split_unit
 from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
 from rlmsa.formats.timetables.point_names import fold
@@ -148,6 +148,16 @@ class FleetTables:
         return {trip: wanted[line] for trip, line in given.items()}
 
     @contextmanager
+    def doing_without_distances(self) -> Iterator[None]:
+        """Only batteries need distances, so for diesels a fault in them is a note."""
+        try:
+            yield
+        except InputError as error:
+            if self.electric:
+                raise
+            self._notes.append(f"No distances are reported or saved: {error}")
+
+    @contextmanager
     def naming_rows(self) -> Iterator[None]:
         try:
             yield
@@ -232,36 +242,6 @@ class FleetTables:
         if len(names := self.types(row.text("vehicle_type"))) > 1:
             raise row.error("vehicle_type names several types. Give each a row of its own.")
         return names[0]
-
-
-def write_fleet(timetable: Timetable, folder: Path) -> None:
-    if timetable.depots:
-        write_table(
-            folder / "depots.csv",
-            (*DEPOTS.required, *DEPOTS.optional),
-            (
-                (
-                    one.name,
-                    one.buses,
-                    one.vehicle_type,
-                    *timetable.positions.get(one.name, ("", "")),
-                )
-                for one in timetable.depots
-            ),
-        )
-    if timetable.vehicles:
-        further = VEHICLES.optional[: None if timetable.electric else 2]
-        rows = ((one.name, *(getattr(one, name) for name in further)) for one in timetable.vehicles)
-        write_table(folder / "vehicles.csv", (*VEHICLES.required, *further), rows)
-    if timetable.chargers:
-        write_table(
-            folder / "chargers.csv",
-            (*CHARGERS.required, *CHARGERS.optional),
-            (
-                (one.place, one.kw, one.plugs, *timetable.positions.get(one.place, ("", "")))
-                for one in timetable.chargers
-            ),
-        )
 
 
 def whole_buses(row: Row, column: str = "buses") -> int:

@@ -8,18 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from rlmsa.formats.tables.table import write_table
-from rlmsa.formats.timetables.deadheads import (
-    DEADHEADS,
-)
-from rlmsa.formats.timetables.fleet_tables import (
-    write_fleet,
-)
+from rlmsa.formats.timetables.deadheads import DEADHEADS
+from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
 from rlmsa.formats.timetables.table_sources import FLEET
 from rlmsa.problem.clock import MINUTE, clock, minutes_text
-from rlmsa.problem.timetable import (
-    Array,
-    Timetable,
-)
+from rlmsa.problem.timetable import Array, Timetable
 
 # Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs. Version 3
 # adds the minutes to plug in, and how a feed's deadheads were estimated.
@@ -75,7 +68,7 @@ def write_timetable(timetable: Timetable, folder: Path) -> None:
     if timetable.fleet is not None:
         standing = zip(points, timetable.fleet.tolist(), strict=True)
         write_table(folder / "fleet.csv", FLEET.required, standing)
-    write_fleet(timetable, folder)
+    _write_fleet(timetable, folder)
     settings = {"format_version": FORMAT_VERSION, "costs": asdict(timetable.costs)}
     if timetable.depots:
         limit = timetable.max_layover_seconds
@@ -91,6 +84,36 @@ def write_timetable(timetable: Timetable, folder: Path) -> None:
     if timetable._roads is not None:
         settings["roads"] = timetable._roads._asdict()
     (folder / SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
+
+
+def _write_fleet(timetable: Timetable, folder: Path) -> None:
+    if timetable.depots:
+        write_table(
+            folder / "depots.csv",
+            (*DEPOTS.required, *DEPOTS.optional),
+            (
+                (
+                    one.name,
+                    one.buses,
+                    one.vehicle_type,
+                    *timetable.positions.get(one.name, ("", "")),
+                )
+                for one in timetable.depots
+            ),
+        )
+    if timetable.vehicles:
+        further = VEHICLES.optional[: None if timetable.electric else 2]
+        rows = ((one.name, *(getattr(one, name) for name in further)) for one in timetable.vehicles)
+        write_table(folder / "vehicles.csv", (*VEHICLES.required, *further), rows)
+    if timetable.chargers:
+        write_table(
+            folder / "chargers.csv",
+            (*CHARGERS.required, *CHARGERS.optional),
+            (
+                (one.place, one.kw, one.plugs, *timetable.positions.get(one.place, ("", "")))
+                for one in timetable.chargers
+            ),
+        )
 
 
 def _known(km: Array) -> list[float | None]:
