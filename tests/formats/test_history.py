@@ -88,6 +88,7 @@ STOPS = "service_date,trip_id,stop_sequence,service_arrival_time,service_departu
                 "Monday January 12 2026",
                 "12th Jan 2026",
                 "46034",
+                "20260112.0",
                 "2026/1/12",
             )
         ),

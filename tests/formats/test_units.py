@@ -159,3 +159,22 @@ def test_a_sweeps_settings_take_units(tmp_path):
     assert day.rest_seconds.tolist() == [1800]
     with pytest.raises(InputError, match=r"timetable\.battery '3 furlongs' has the unit"):
         load_timetables({"path": str(path), "battery": "3 furlongs"})
+
+
+@pytest.mark.parametrize("under_header", [",-,,-", "---,---,---,---", "\u2013,,,"])
+def test_a_row_of_dashes_is_no_trip(tmp_path, under_header):
+    (path := tmp_path / "trips.csv").write_text(
+        f"from,to,departure,arrival\n{under_header}\nA,B,7:00,7:30\n", encoding="utf-8"
+    )
+    assert rlmsa.read(path).departure.tolist() == [7 * 3600]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("A,2\nB,1\nTotal,3\n", "row 4: 'Total' looks like a sum"), ("", "a header but no rows")],
+)
+def test_a_fleet_with_a_total_or_with_nothing_is_refused(tmp_path, rows, message):
+    (tmp_path / "trips.csv").write_text("from,to,departure,arrival\nA,B,7:00,7:30\n")
+    (tmp_path / "fleet.csv").write_text(f"control_point,buses\n{rows}")
+    with pytest.raises(InputError, match=message):
+        rlmsa.read(tmp_path)

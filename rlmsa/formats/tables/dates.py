@@ -36,6 +36,8 @@ def split_date(text: str) -> tuple[Spelt, str] | None:
     if (serial := re.fullmatch(r"(\d{5})([.,]\d+)?", text)) and int(serial[1]) in SERIALS:
         date = _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
         return Spelt(date, date), f"0{serial[2]:0<4}" if serial[2] else ""
+    # A program that takes 20260112 for a number may write it with a fraction.
+    text = re.sub(r"^(\d{8})[.,]0+$", r"\1", text)
     if (match := re.match(LEADING_DATE, text)) is None:
         return None
     spelt = _spelt(re.sub(r"(?<=\d)(st|nd|rd|th)", "", match[1].lower()))

@@ -18,6 +18,8 @@ from rlmsa.problem.errors import InputError, some
 T = TypeVar("T")
 
 TITLE_ROWS = 30
+_DASHES = "-\u2013\u2014"
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _FENCE = re.compile(r"```\w*")
 _SPREADSHEET_ERRORS = ("#VALUE!", "#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 
@@ -121,13 +123,21 @@ def no_header(name: str, sheets: Sequence[Sheet], columns: Columns, other: str =
 
 
 def filled_rows(grid: Grid) -> Iterator[tuple[int, Sequence[object]]]:
-    """The fences round a table that was copied from a page are not rows of it."""
+    """A row of dashes is a rule, or says that there are no units. Nor are the fences round a table
+    that was copied from a page rows of it."""
     return (
         (number, cells)
         for number, cells in grid
-        if any(map(as_text, cells))
+        if any(as_text(cell).strip(_DASHES) for cell in cells)
         and not (len(cells) == 1 and _FENCE.fullmatch(as_text(cells[0])))
     )
+
+
+def refuse_totals(rows: Iterable[Row], column: str) -> None:
+    """In a table of counts, a last row that adds them up would be read as one more."""
+    for row in rows:
+        if _TOTAL.fullmatch(row.text(column)):
+            raise row.error(f"{row.text(column)!r} looks like a sum of the rows. Delete it.")
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.formats.tables.table import Row
+from rlmsa.formats.tables.table import Row, refuse_totals
 from rlmsa.formats.timetables.dated import on_service_days
 from rlmsa.formats.timetables.deadheads import (
     deadhead_file,
@@ -73,6 +73,7 @@ def read_timetable_files(
     export = Export(tables.trips, [], [])
     if not saved:
         question_deadheads(tables.deadheads, notes)
+        refuse_totals(tables.fleet or (), "control_point")
         export = split_export(tables.trips, notes)
     if export.depots and not (tables.depots or vehicles.depots or tables.fleet):
         # With only the runs that the export has, a bus that stands long may have no way home.

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from rlmsa.formats.tables.cells import CellError, as_number, as_text
 from rlmsa.formats.tables.headers import Columns
-from rlmsa.formats.tables.table import Row, read_table
+from rlmsa.formats.tables.table import Row, read_table, refuse_totals
 from rlmsa.formats.tables.units import KW, KWH_OR_SHARE, PERCENT, split_unit
 from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
 from rlmsa.formats.timetables.point_names import fold
@@ -22,7 +22,6 @@ from rlmsa.problem.timetable import Timetable, equip, lose_to_plugging_in
 T = TypeVar("T")
 
 DEFAULT_KWH_PER_KM = 1.3
-_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _NUMBER = r"\s*([-+]?\d+(?:\.\d*)?)\s*"
 _SHORT_DEPOT = re.compile(rf"(.*\S)\s*={_NUMBER},{_NUMBER}(?:,\s*(\d+)\s*)?")
 _SHORT_CHARGER = re.compile(r"(?i)(.*\S)\s*=\s*([-+]?\d[\d.]*\s*[a-z]*)\s*(?:,\s*(\d+)\s*)?")
@@ -66,12 +65,8 @@ class FleetTables:
             vehicles = _filled(Path(options.vehicles), VEHICLES, notes, encoding)
         if options.depots is not None:
             depots = _filled(Path(options.depots), DEPOTS, notes, encoding)
-        for rows, column in ((vehicles, "vehicle_type"), (depots, "depot")):
-            for row in rows or ():
-                if _TOTAL.fullmatch(row.text(column)):
-                    raise row.error(
-                        f"{row.text(column)!r} looks like a sum of the rows. Delete it."
-                    )
+        refuse_totals(vehicles or (), "vehicle_type")
+        refuse_totals(depots or (), "depot")
         for row in vehicles or ():
             self._add_vehicle(row)
         for row in [*(depots or ()), *map(_short_depot, options.sites)]:
@@ -79,6 +74,7 @@ class FleetTables:
         if options.chargers is not None:
             chargers = _filled(Path(options.chargers), CHARGERS, notes, encoding)
         if self.electric:
+            refuse_totals(chargers or (), "place")
             for row in [*(chargers or ()), *map(_short_charger, options.charger)]:
                 self._add_charger(row)
         elif (

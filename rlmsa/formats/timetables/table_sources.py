@@ -92,7 +92,7 @@ def find_tables(path: Path, notes: list[str], encoding: str | None) -> Tables:
         rows = only_table(found, own or rest)
         if own and rows is None:
             raise no_header(name, own, columns)
-        if own and not rows and role in ("depots", "vehicles"):
+        if own and not rows and role in ("fleet", "depots", "vehicles"):
             raise InputError(f"{name}: has a header but no rows.")
         if not own and rows is not None:
             notes.append(f"{rest.pop(found.index(rows)).place}: is read as the {role}.")
