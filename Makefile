@@ -14,6 +14,7 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m compileall -q rlmsa envs
 	$(BIN)/pytest --numprocesses 3 --maxschedchunk 1 $(ARGS)
 
 .venv/.installed: pyproject.toml constraints.txt
