@@ -235,6 +235,18 @@ def test_spellings_are_joined_unless_deadheads_or_digits_tell_them_apart(tmp_pat
     assert points("Elm Street", "Elm St") == points("Harbour", "Harbor") == (2, False, True)
 
 
+@pytest.mark.parametrize(
+    "override", ["from,to,minutes\nMILL,quay,12", ",QUAY,MILL\nQuay,0,\nMill,12,0"]
+)
+def test_an_override_in_another_spelling_replaces_the_time(tmp_path, override):
+    (day := tmp_path / "day").mkdir()
+    (day / "trips.csv").write_text(f"{HEADER}1,Quay,Mill,7:00,7:30")
+    (day / "deadheads.csv").write_text("from,to,minutes\nMill,Quay,20")
+    (tmp_path / "mine.csv").write_text(override)
+    table = rlmsa.read(day, deadheads=tmp_path / "mine.csv")
+    assert table.points == ("Mill", "Quay") and table.deadhead_seconds[0, 1] == 12 * 60
+
+
 def test_a_saved_timetable_keeps_its_names(tmp_path):
     table = timetable(["a 1 St. St 06:00 06:30", "b 1 st ST 07:00 07:30"])
     rlmsa.write(table, tmp_path / "saved")

@@ -85,7 +85,7 @@ def read_timetable_files(
         notes.append(
             f"The pull-outs and pull-ins give the depots, with no limit on buses: {named}."
         )
-    names = PointNames(notes, [*tables.deadheads, *overrides], joins=not saved)
+    names = PointNames(notes, tables.deadheads, overrides, joins=not saved)
     listed = {one.trip.id: one for one in read_trips(export.trips, options, names, notes)}
     fleet = None if tables.fleet is None else _read_fleet(tables.fleet, names)
     points = {point for one in listed.values() for point in (one.trip.origin, one.trip.destination)}

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 
 from rlmsa.formats.tables.table import Row
@@ -39,17 +39,21 @@ def bare(name: str) -> str:
 
 
 class PointNames:
-    """Gives `Main St.` and `main st` the first spelling, unless the deadheads tell them apart."""
+    """Gives `Main St.` and `main st` the first spelling, unless the deadheads tell them apart.
 
-    def __init__(self, notes: list[str], deadheads: Sequence[Row], *, joins: bool = True) -> None:
+    Only one table can do that, since it is an override's job to give other times than the first.
+    """
+
+    def __init__(self, notes: list[str], *deadheads: Sequence[Row], joins: bool = True) -> None:
         self._notes, self._joins = notes, joins
         self._first: dict[str, str] = {}
         self._spelt: dict[str, str] = {}
-        self._ways = {(row.text("from"), row.text("to")): row for row in deadheads}
+        tables = [{(row.text("from"), row.text("to")): row for row in own} for own in deadheads]
+        self._ways = {pair for ways in tables for pair in ways}
         self._bare = {name: bare(name) for name in {name for pair in self._ways for name in pair}}
-        self._apart = (
-            self._told_apart() if joins and len({*self._bare.values()}) < len(self._bare) else set()
-        )
+        self._apart = set[str]()
+        if joins and len({*self._bare.values()}) < len(self._bare):
+            self._apart.update(*map(self._told_apart, tables))
 
     def __call__(self, name: str) -> str:
         if name not in self._spelt:
@@ -82,11 +86,11 @@ class PointNames:
                 f"These are kept as different control points, but may be one: {listed}."
             )
 
-    def _told_apart(self) -> set[str]:
+    def _told_apart(self, ways: Mapping[tuple[str, str], Row]) -> set[str]:
         """Spellings with a deadhead between them, or with different times to the same place."""
         apart: set[str] = set()
         first: dict[tuple[str, str], tuple[tuple[str, str], int]] = {}
-        for pair, row in self._ways.items():
+        for pair, row in ways.items():
             keys, seconds = (
                 (self._bare[pair[0]], self._bare[pair[1]]),
                 row.read("minutes", as_duration),
