@@ -20,9 +20,7 @@ from tests.formats.test_layouts import TWO, read, runs, said
         "Mill,Quay,12 Jan 2026 12:45,13:15",
         "trip,From,To,Dep,Arr\na,Quay,Mill,1/12/26 7:05 AM,7:35\nb,Mill,Quay,1/12/26 12:45,13:15\n"
         "a,Quay,Mill,1/13/26 7:06,7:35",
-        "Quay,Mill,R,Mill,Quay,R,Cycle time\n7:05,7:35,310,12:45,13:15,9,379".replace(
-            ",R,M", ",Rec,M"
-        ),
+        "Quay,Mill,Rec,Mill,Quay,R,Cycle time\n7:05,7:35,310,12:45,13:15,9,379",
         "Quay,Mill,,Quay\nDep,Arr,Dep,Arr\n7:05,7:35,,\n,,12:45,13:15",
         "Leave,Arrive,,Leave,Arrive\nQuay,Mill,,Mill,Quay\n7:05,7:35,,12:45,13:15",
         "Outbound,,Inbound\nQuay,Mill,Mill,Quay\n7:05,7:35,12:45,13:15",

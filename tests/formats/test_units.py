@@ -8,6 +8,7 @@ from rlmsa import InputError
 from rlmsa.formats.sources import load_timetables
 from rlmsa.formats.tables.units import as_duration
 from tests.batteries import shuttle
+from tests.formats.test_layouts import said
 
 MILE = 1.609344
 TRIP = "from,to,dep,arr,{}\nA,B,7:00,7:30,{}\n"
@@ -20,10 +21,6 @@ def read(folder, **tables):
     for name, text in tables.items():
         (folder / "day" / f"{name}.csv").write_text(text)
     return rlmsa.read(folder / "day")
-
-
-def said(table, words):
-    return any(words in note for note in table.notes)
 
 
 @pytest.mark.parametrize(

@@ -86,14 +86,8 @@ def find_table(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Row] | 
     for reading in sheet.readings:
         rows = filled_rows(reading())
         top = list(islice(rows, TITLE_ROWS + 2))
-        fits = [
-            (at, names)
-            for at, names in enumerate(_as_headers(top, columns))
-            if not columns.missing(names)
-        ]
-        if fits:
-            # A title such as Depots may be all that a header needs, with the real one below it.
-            at, names = next((one for one in fits if sum(map(bool, one[1])) > 1), fits[0])
+        if (found := _best_header(top, columns)) is not None:
+            at, names = found
             first = top[at + 1][1] if top[at + 1 :] else ()
             header = read_header(sheet.place, top[at], names, first, columns, notes)
             units = units_under(header, first, columns)
@@ -149,6 +143,20 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
         )
 
 
+def _best_header(
+    top: list[tuple[int, Sequence[object]]], columns: Columns
+) -> tuple[int, list[str | None]] | None:
+    """A title such as Depots may be all that a header needs, with the real one below it."""
+    first = None
+    for at, names in enumerate(_as_headers(top, columns)):
+        if columns.missing(names):
+            continue
+        if sum(map(bool, names)) > 1:
+            return at, names
+        first = first or (at, names)
+    return first
+
+
 def _as_headers(
     top: list[tuple[int, Sequence[object]]], columns: Columns
 ) -> Iterator[list[str | None]]:
@@ -158,9 +166,9 @@ def _as_headers(
 
 
 def _passing_over(titles: Sequence[str]) -> str:
-    return f" These columns were passed over: {some((one[:40] for one in titles), 12)}." * bool(
-        titles
-    )
+    if not titles:
+        return ""
+    return f" These columns were passed over: {some((one[:40] for one in titles), 12)}."
 
 
 def _body(place: str, rows: Grid, header: Header, columns: Columns) -> Iterator[Row]:

@@ -21,11 +21,11 @@ def on_service_days(tables: _Tables, day_starts: int | None, notes: list[str]) -
     """With each time counted from its service day's midnight, and that day as the row's `day` if
     there are several. None unless every departure has a date."""
     rows = [row for _, own in tables for row in own]
-    if not all(_stamp(row.cells["departure"]) for row in rows):
-        return None
-    stamps = [
-        {name: stamp for name in _TIMES if (stamp := _stamp(row.cells.get(name)))} for row in rows
-    ]
+    stamps = list[dict[str, tuple[Spelt, int]]]()
+    for row in rows:
+        stamps.append({name: stamp for name in _TIMES if (stamp := _stamp(row.cells.get(name)))})
+        if "departure" not in stamps[-1]:
+            return None
     dates = settle({date for own in stamps for date, _ in own.values()})
     moments = [
         {name: dates[date].toordinal() * DAY + time for name, (date, time) in own.items()}

@@ -216,15 +216,16 @@ def _read_settings(path: Path) -> _Settings:
 
 
 def _speed_notes(timetable: Timetable) -> list[str]:
+    if timetable.km is None:
+        return []
     hours = (timetable.arrival - timetable.departure) / HOUR
-    fast = (
-        () if timetable.km is None else np.flatnonzero(timetable.km > _FASTEST_LIKELY_KMH * hours)
-    )
-    named = some(timetable.trip_ids[trip] for trip in fast)
+    fast = np.flatnonzero(timetable.km > _FASTEST_LIKELY_KMH * hours)
+    if not fast.size:
+        return []
     return [
         f"Are the distances in km? They ask for over {_FASTEST_LIKELY_KMH} km/h on "
-        f"{counted(len(fast), 'trip')} ({named})."
-    ] * bool(named)
+        f"{counted(len(fast), 'trip')} ({some(timetable.trip_ids[trip] for trip in fast)})."
+    ]
 
 
 def _deadhead_notes(timetable: Timetable, pairs: dict[tuple[str, str], int]) -> list[str]:

@@ -50,10 +50,11 @@ def printed_trips(sheet: Sheet, notes: list[str]) -> list[Row] | None:
         *grids, tail = _grids(list(filled_rows(reading())))
         rows, titles, last, unused = list[Row](), tuple[str, ...](), None, [*tail.above]
         for grid in grids:
+            above = unstacked(grid.above)
             if (found := _stops_down(sheet.place, grid)) is None:
-                found = _stops_across(sheet.place, grid._replace(above=unstacked(grid.above)))
+                found = _stops_across(sheet.place, grid._replace(above=above))
             if found is not None:
-                last = unstacked(grid.above)[-1] if grid.above else None
+                last = above[-1] if above else None
             elif last is not None:
                 # A remark between the rows of one grid leaves them under the same header.
                 found = _stops_across(sheet.place, _Grid([last], grid.body))
