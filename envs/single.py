@@ -7,8 +7,8 @@ import numpy as np
 
 from rlmsa.envs.batch import BatchEnv
 from rlmsa.problem.errors import unknown
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.simulator import Simulator
 
 Observation = dict[str, Array]

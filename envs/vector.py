@@ -13,8 +13,8 @@ from rlmsa.envs.offline import OfflineEnv
 from rlmsa.envs.online import OnlineEnv
 from rlmsa.envs.single import Observation, SingleEnv, picture
 from rlmsa.problem.errors import InputError, require_whole
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array
 
 
 def offline_vector(num_envs: int = 1, **arguments: Any) -> VectorEnv:

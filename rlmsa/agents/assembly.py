@@ -6,11 +6,11 @@ from typing import Any, Protocol, runtime_checkable
 from rlmsa.agents.agent import Agent
 from rlmsa.agents.built_in import build
 from rlmsa.checker.operation import Operation
+from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.online.conditions import Conditions
-from rlmsa.sim.online.simulator import OnlineSimulator
 from rlmsa.sim.parts import Features, Parts, Reward, Screening
 
 

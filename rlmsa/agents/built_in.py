@@ -7,71 +7,55 @@ from typing import Any
 from rlmsa.agents.agent import Choice
 from rlmsa.problem.errors import InputError, unknown
 
-_PAPER, _LOOKAHEAD, _FLEET = (f"rlmsa.agents.{name}" for name in ("paper", "lookahead", "fleet"))
-_GENERAL = "rlmsa.agents.general"
 
-
-def _names(phase: str) -> dict[str, dict[str, str]]:
+def _of_both(phase: str) -> dict[str, dict[str, str]]:
     return {
         "screening": {
-            "priority": f"{_PAPER}.{phase}_screening:PriorityScreening",
-            "none": f"{_PAPER}.{phase}_screening:NoScreening",
-            "lookahead": f"{_LOOKAHEAD}.{phase}_screening:LookaheadScreening",
-            "general": f"{_GENERAL}.{phase}_screening:GeneralScreening",
+            "priority": f"paper.{phase}_screening:PriorityScreening",
+            "none": f"paper.{phase}_screening:NoScreening",
+            "lookahead": f"guided.lookahead.{phase}_screening:LookaheadScreening",
         },
         "features": {
-            "paper": f"{_PAPER}.features:PaperFeatures",
-            "portable": f"{_PAPER}.features:PortableFeatures",
-            "lookahead": f"{_LOOKAHEAD}.{phase}_features:LookaheadFeatures",
-            "general": f"{_GENERAL}.{phase}_features:GeneralFeatures",
+            "paper": "paper.features:PaperFeatures",
+            "portable": "paper.features:PortableFeatures",
+            "lookahead": f"guided.lookahead.{phase}_features:LookaheadFeatures",
         },
         "reward": {
-            "combined": f"{_PAPER}.rewards:CombinedReward",
-            "final": f"{_PAPER}.rewards:FinalReward",
-            "cost": "rlmsa.agents.cost_reward:CostReward",
-            "shaped_cost": f"{_LOOKAHEAD}.rewards:{phase.title()}ShapedCost",
-            "cost_in_advance": f"{_GENERAL}.rewards:{phase.title()}CostInAdvance",
+            "combined": "paper.rewards:CombinedReward",
+            "final": "paper.rewards:FinalReward",
+            "cost": "cost_reward:CostReward",
+            "shaped_cost": f"guided.lookahead.rewards:{phase.title()}ShapedCost",
         },
         "network": {
-            "paper": f"{_PAPER}.network:PaperNetwork",
-            "set": "rlmsa.agents.set_network:SetNetwork",
-            "priced": "rlmsa.agents.priced_network:PricedNetwork",
+            "paper": "paper.network:PaperNetwork",
+            "set": "set_network:SetNetwork",
+            "priced": "priced_network:PricedNetwork",
         },
     }
 
 
-_BY_PHASE = {phase: _names(phase) for phase in ("offline", "online")}
-_BY_PHASE["offline"]["screening"]["fleet"] = f"{_FLEET}.screening:FleetScreening"
-_BY_PHASE["offline"]["features"]["fleet"] = f"{_FLEET}.features:FleetFeatures"
-_BY_PHASE["offline"]["reward"]["route_cost"] = f"{_FLEET}.rewards:RouteCost"
-_ELECTRIC, _SCENARIOS = "rlmsa.agents.electric", "rlmsa.agents.scenarios"
-_BY_PHASE["offline"]["screening"]["electric"] = f"{_ELECTRIC}.screening:ElectricScreening"
-_BY_PHASE["offline"]["features"]["electric"] = f"{_ELECTRIC}.features:ElectricFeatures"
-_BY_PHASE["offline"]["reward"]["priced_cost"] = f"{_ELECTRIC}.rewards:PricedCost"
-_BY_PHASE["online"]["screening"]["scenarios"] = f"{_SCENARIOS}.screening:ScenarioScreening"
-_BY_PHASE["online"]["features"]["scenarios"] = f"{_SCENARIOS}.features:ScenarioFeatures"
-_BY_PHASE["online"]["reward"]["hindsight"] = f"{_SCENARIOS}.rewards:HindsightReward"
+_BY_PHASE = {phase: _of_both(phase) for phase in ("offline", "online")}
+for _phase, _part, _name, _path in (
+    ("offline", "screening", "general", "general.offline.screening:GeneralScreening"),
+    ("offline", "features", "general", "general.offline.features:GeneralFeatures"),
+    ("offline", "reward", "cost_in_advance", "general.offline.rewards:OfflineCostInAdvance"),
+    ("offline", "screening", "fleet", "guided.fleet.screening:FleetScreening"),
+    ("offline", "features", "fleet", "guided.fleet.features:FleetFeatures"),
+    ("offline", "reward", "route_cost", "guided.fleet.rewards:RouteCost"),
+    ("offline", "screening", "electric", "guided.electric.screening:ElectricScreening"),
+    ("offline", "features", "electric", "guided.electric.features:ElectricFeatures"),
+    ("offline", "reward", "priced_cost", "guided.electric.rewards:PricedCost"),
+    ("online", "screening", "general", "general.online:GeneralScreening"),
+    ("online", "features", "general", "general.online:GeneralFeatures"),
+    ("online", "reward", "cost_in_advance", "general.online:OnlineCostInAdvance"),
+    ("online", "screening", "scenarios", "guided.scenarios.screening:ScenarioScreening"),
+    ("online", "features", "scenarios", "guided.scenarios.features:ScenarioFeatures"),
+    ("online", "reward", "hindsight", "guided.scenarios.rewards:HindsightReward"),
+):
+    _BY_PHASE[_phase][_part][_name] = _path
 
-# A policy or run stored by release 0.1 may name a built-in part by the path that it had there.
-_STORED_PATHS = {
-    "rlmsa.agents.networks:PaperNetwork": "paper",
-    "rlmsa.agents.networks:SetNetwork": "set",
-    "rlmsa.sim.paper_features:PaperFeatures": "paper",
-    "rlmsa.sim.paper_features:PortableFeatures": "portable",
-    "rlmsa.sim.rewards:CombinedReward": "combined",
-    "rlmsa.sim.rewards:FinalReward": "final",
-    "rlmsa.sim.rewards:CostReward": "cost",
-} | {
-    f"rlmsa.sim.{phase}.{path}": name
-    for phase in _BY_PHASE
-    for path, name in {
-        "screening:PriorityScreening": "priority",
-        "screening:NoScreening": "none",
-        "lookahead:LookaheadScreening": "lookahead",
-        "lookahead:ShapedCostReward": "shaped_cost",
-        "lookahead_features:LookaheadFeatures": "lookahead",
-    }.items()
-}
+# A stored policy or run may name a built-in part by the path that it had in its release.
+_EARLIER_NAMES = {"ShapedCostReward": "shaped_cost"}
 
 
 class OtherPhaseError(InputError):
@@ -93,15 +77,14 @@ def built_in(part: str, name: str, phase: str = "offline") -> Any:
             )
     if name not in names:
         raise unknown(part, name, names)
-    return _load(part, names[name])
+    return _load(part, f"{__package__}.{names[name]}")
 
 
 def build(what: str, choice: Choice, base: type, phase: str, *args: Any) -> Any:
     """The part that `choice` names, made with `args` and its own options."""
     options = dict(choice) if isinstance(choice, Mapping) else {"kind": choice}
     kind = str(options.pop("kind", None))
-    kind = _STORED_PATHS.get(kind, kind)
-    part = _load(what, kind) if ":" in kind else built_in(what, kind, phase)
+    part = part_class(what, kind, phase)
     # A policy file names its parts, and must not be able to call anything else.
     if not (isinstance(part, type) and issubclass(part, base)):
         raise InputError(f"the {what} {kind!r} is not a subclass of rlmsa.parts.{base.__name__}.")
@@ -109,6 +92,13 @@ def build(what: str, choice: Choice, base: type, phase: str, *args: Any) -> Any:
         return part(*args, **options)
     except TypeError as error:
         raise InputError(f"bad options for the {what} {kind!r}: {error}.") from None
+
+
+def part_class(what: str, kind: str, phase: str) -> Any:
+    if kind.startswith(("rlmsa.agents.", "rlmsa.sim.")):
+        names = {path.partition(":")[2]: name for name, path in _BY_PHASE[phase][what].items()}
+        kind = (names | _EARLIER_NAMES).get(kind.partition(":")[2], kind)
+    return _load(what, kind) if ":" in kind else built_in(what, kind, phase)
 
 
 def _load(what: str, path: str) -> Any:

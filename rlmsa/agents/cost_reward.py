@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.parts import Reward
 from rlmsa.sim.simulator import Simulator
 
@@ -32,3 +32,10 @@ class CostReward(Reward[S]):
         before = self._paid
         self._paid = simulator.costs() + np.where(simulator.done, 0.0, self.potential(simulator))
         return before - self._paid
+
+
+class CostInAdvance(CostReward[S]):
+    """The first step pays for what was sure at the start, so the sum is minus the cost itself."""
+
+    def start(self, simulator: S) -> None:
+        self._paid = np.zeros(len(simulator.instances))

@@ -9,19 +9,21 @@ from rlmsa.agents.agent import Agent
 from rlmsa.agents.built_in import build
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, kernel, record
+from rlmsa.control.memory import Control
+from rlmsa.control.moments import end_moment
+from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.chains import chains_of
 from rlmsa.problem.driven import Breakdown
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import TRIP, Schedule, subfleet_numbers
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.reach import link_seconds
 from rlmsa.sim.offline.rules import leave_uncovered
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
 from rlmsa.sim.online.conditions import Conditions, Hazards
 from rlmsa.sim.online.orders import deadhead
-from rlmsa.sim.online.rules import end_moment
-from rlmsa.sim.online.simulator import OnlineSimulator
-from rlmsa.sim.online.state import ORDER, Online
+from rlmsa.sim.online.state import ORDER
 from rlmsa.sim.online.street import Street
 from rlmsa.sim.parts import Features, Parts, Reward, Screening
 from rlmsa.sim.simulator import Simulator
@@ -160,7 +162,7 @@ def _offer_planned(days: Days, state: OfflineState, assigned: Records) -> None:
 
 
 @kernel
-def _offer_driven(online: Online, street: Street, orders: Records, done: Array) -> None:
+def _offer_driven(online: Control, street: Street, orders: Records, done: Array) -> None:
     for copy, episode in enumerate(online.state.episodes):
         while not episode.done:
             order = orders[copy, done[copy]]

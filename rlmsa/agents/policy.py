@@ -16,7 +16,8 @@ from rlmsa.agents.network import Network, build_network
 from rlmsa.formats.atomic import replacing
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.parts import Layout
 from rlmsa.sim.simulator import Simulator
 

@@ -14,8 +14,9 @@ from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, requir
 from rlmsa.flows.fleets_apart import joined, parts_of, sharing_time
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import require_number, require_whole
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.simulator import Simulator
 
 DEFAULT_SAMPLES = 64

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import inlined, kernel
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 
 class SetWeights(NamedTuple):

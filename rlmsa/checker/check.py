@@ -13,13 +13,7 @@ from rlmsa.checker.batteries import (
     parking_places,
     plug_faults,
 )
-from rlmsa.checker.fleet import (
-    Fault,
-    capacity_faults,
-    depot_faults,
-    layover_faults,
-    type_faults,
-)
+from rlmsa.checker.fleet import Fault, capacity_faults, depot_faults, layover_faults, type_faults
 from rlmsa.problem.clock import minutes_text, short_clock
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.driven import Breakdown, Driven

@@ -11,9 +11,10 @@ from rlmsa.checker.check import check
 from rlmsa.problem.clock import to_seconds
 from rlmsa.problem.driven import Breakdown, Consumption, Driven, Outage
 from rlmsa.problem.errors import InputError, require_number, require_whole
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import TRIP, Schedule, subfleet_numbers
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 
 def require_rules(spares: int, max_late_minutes: float) -> None:

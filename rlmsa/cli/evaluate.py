@@ -15,6 +15,6 @@ def evaluate(
 ) -> None:
     """Measure a policy on a task's test set, beside the plain rule and the best known."""
     # Torch takes seconds to import.
-    from rlmsa.training.sweep import evaluation
+    from rlmsa.training.tasks import evaluation
 
     evaluation.evaluate(policy, task, out)

@@ -12,33 +12,34 @@ from rlmsa.report.terminal import Bars
 
 Data = Annotated[Path | None, Option(help="The folder of real timetables; see docs/benchmarks.md.")]
 
+_PACKAGE = "rlmsa.experiments.benchmarks"
 # Each benchmark's module and function, and whether it reads the real timetables.
 _BENCHMARKS = {
-    "speed": ("rlmsa.training.benchmarks.speed", "speed", False),
-    "scaling": ("rlmsa.training.benchmarks.scaling", "scaling", False),
-    "parallel": ("rlmsa.experiments.bench_parallel", "parallel", True),
-    "resources": ("rlmsa.experiments.bench_learning", "resources", False),
-    "learning": ("rlmsa.experiments.bench_learning", "learning", False),
-    "rounds": ("rlmsa.experiments.bench_learning", "large_rounds", False),
-    "tasks": ("rlmsa.experiments.bench_tasks", "tasks", False),
-    "sweep": ("rlmsa.experiments.bench_commands", "default_sweep", False),
-    "sizes": ("rlmsa.experiments.bench_commands", "sizes", False),
-    "feeds": ("rlmsa.experiments.bench_commands", "feeds", True),
-    "policy": ("rlmsa.experiments.bench_policy", "policy", True),
-    "depots": ("rlmsa.experiments.bench_depots", "depots", True),
-    "electric": ("rlmsa.experiments.bench_electric", "electric", True),
-    "electric-policy": ("rlmsa.experiments.bench_electric", "electric_policy", True),
-    "electric-cities": ("rlmsa.experiments.bench_electric", "electric_cities", True),
-    "electric-small": ("rlmsa.experiments.bench_operator", "small_electric_days", False),
-    "operator": ("rlmsa.experiments.bench_operator", "operator", True),
-    "electric-days": ("rlmsa.experiments.bench_electric_days", "electric_days", True),
-    "own-day": ("rlmsa.experiments.bench_own_day", "own_day", True),
-    "congestion": ("rlmsa.experiments.bench_online", "congestion", True),
-    "dispatchers": ("rlmsa.experiments.bench_online", "dispatchers", True),
-    "history": ("rlmsa.experiments.bench_history", "history", True),
-    "stop-visits": ("rlmsa.experiments.bench_history", "stop_visits", False),
-    "year": ("rlmsa.experiments.bench_history", "year", False),
-    "fine-tuning": ("rlmsa.experiments.bench_history", "fine_tuning", True),
+    "speed": ("speed", "speed", False),
+    "scaling": ("scaling", "scaling", False),
+    "parallel": ("parallel", "parallel", True),
+    "resources": ("learning", "resources", False),
+    "learning": ("learning", "learning", False),
+    "rounds": ("learning", "large_rounds", False),
+    "tasks": ("tasks", "tasks", False),
+    "sweep": ("commands", "default_sweep", False),
+    "sizes": ("commands", "sizes", False),
+    "feeds": ("commands", "feeds", True),
+    "policy": ("policy", "policy", True),
+    "depots": ("depots", "depots", True),
+    "electric": ("electric", "electric", True),
+    "electric-policy": ("electric", "electric_policy", True),
+    "electric-cities": ("electric", "electric_cities", True),
+    "electric-small": ("operator", "small_electric_days", False),
+    "operator": ("operator", "operator", True),
+    "electric-days": ("electric_days", "electric_days", True),
+    "own-day": ("own_day", "own_day", True),
+    "congestion": ("online", "congestion", True),
+    "dispatchers": ("online", "dispatchers", True),
+    "history": ("history", "history", True),
+    "stop-visits": ("history", "stop_visits", False),
+    "year": ("history", "year", False),
+    "fine-tuning": ("history", "fine_tuning", True),
 }
 
 
@@ -62,7 +63,7 @@ def benchmark(
             print(f"Skipping {name}, which needs --data.", file=sys.stderr)
             continue
         with Bars().status(f"Measuring {name}"):
-            table = getattr(import_module(module), function)(*[data] * needs_data)
+            table = getattr(import_module(f"{_PACKAGE}.{module}"), function)(*[data] * needs_data)
         print(f"## {name}\n\n{table}", flush=True)
 
 

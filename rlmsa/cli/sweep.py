@@ -16,7 +16,7 @@ Usage: rlmsa sweep [-m] [OVERRIDE ...]
 
 def sweep(context: Context) -> None:
     """Train agents side by side, with Hydra overrides such as +ablation=algorithms."""
-    from rlmsa.training.sweep.compose import choices, read_request
+    from rlmsa.training.tasks.compose import choices, read_request
 
     arguments = list(context.args)
     if {"-h", "--help"} & set(arguments):

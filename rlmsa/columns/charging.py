@@ -15,9 +15,9 @@ from rlmsa.compiling.kernels import (
     threaded_kernel,
 )
 from rlmsa.problem.chains import Chain, subfleet_chain
-from rlmsa.problem.fleet import UNLIMITED
+from rlmsa.problem.fleet import UNLIMITED, Array
 from rlmsa.problem.schedule import Schedule, subfleet_numbers
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.charging import ROUNDING, Batteries, within
 from rlmsa.sim.links import (
     Connection,

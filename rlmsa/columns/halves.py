@@ -4,7 +4,7 @@ import numpy as np
 
 from rlmsa.columns.label_grid import Labels
 from rlmsa.compiling.kernels import as_int64, inlined, kernel, threaded_kernel
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import ROUNDING, Batteries
 from rlmsa.sim.state import NONE
 

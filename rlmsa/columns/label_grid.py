@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import Batteries
 
 # After its `trip`, whose prize and energy are in it. The bus's own cost is not.

@@ -21,7 +21,7 @@ from rlmsa.columns.site_queues import (
 )
 from rlmsa.compiling.kernels import Records, as_int64, inlined, threaded_kernel
 from rlmsa.problem.clock import MINUTE
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import ROUNDING, Batteries, within
 from rlmsa.sim.links import connect, fullest_way
 from rlmsa.sim.state import NONE

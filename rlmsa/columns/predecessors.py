@@ -6,7 +6,7 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, kernel, record
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import Batteries
 from rlmsa.sim.links import cost_of_pair, gap_between, staying_out
 from rlmsa.sim.state import NEVER, NONE

@@ -26,8 +26,8 @@ from rlmsa.columns.predecessors import predecessors_among
 from rlmsa.compiling.kernels import inlined, kernel
 from rlmsa.compiling.threads import side_by_side
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.fleet import UNLIMITED
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import UNLIMITED, Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.charging import Batteries, battery_arrays, reversed_in_time
 from rlmsa.sim.state import NEVER, NONE
 

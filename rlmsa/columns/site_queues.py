@@ -12,7 +12,7 @@ from rlmsa.columns.label_grid import Grid, Labels, put
 from rlmsa.columns.predecessors import Predecessors
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record
 from rlmsa.problem.clock import MINUTE
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import (
     ROUNDING,
     Batteries,

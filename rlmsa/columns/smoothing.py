@@ -21,7 +21,7 @@ from rlmsa.flows.pooled import solve_flow
 from rlmsa.flows.subfleet_arcs import build_graph
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.state import NONE
 
 _SWEEPS, _GRADIENTS, _SETTLING, _KEPT_FOR_A_ROW = 4, 25, 8, 15

@@ -63,3 +63,10 @@ def extended(base: np.dtype, integers: str, flags: str = "", real: str = "") -> 
     """A record with the fields of `base`, and these after them."""
     parts = base, record(integers, real, flags)
     return np.dtype([(name, part[name]) for part in parts for name in part.names or ()], align=True)
+
+
+def fields(base: np.dtype | None = None, /, **kinds: type) -> np.dtype:
+    """A record with a field of int, float or bool for each name, after those of any `base`."""
+    inherited = [(name, base[name]) for name in base.names or ()] if base else []
+    stored = {int: np.int32, float: np.float64, bool: np.bool_}
+    return np.dtype(inherited + [(name, stored[kind]) for name, kind in kinds.items()], align=True)

@@ -9,6 +9,7 @@ import numpy as np
 from rlmsa.checker.check import certify
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, kernel
+from rlmsa.control.memory import Control, one_copy
 from rlmsa.dispatch.interface import (
     Charge,
     Deadhead,
@@ -27,16 +28,16 @@ from rlmsa.formats.outages import Outages
 from rlmsa.problem.clock import clock
 from rlmsa.problem.driven import Driven
 from rlmsa.problem.errors import InputError, require_whole
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.conditions import read_hazards
 from rlmsa.sim.online.driven import driven_schedule, with_outcomes
 from rlmsa.sim.online.orders import deadhead, drop, log_has_room, plug_in, run_trip, unplug
 from rlmsa.sim.online.rules import advance, begin_days
-from rlmsa.sim.online.state import ORDER, Online, online_day_arrays, plan_arrays, start_day
+from rlmsa.sim.online.state import ORDER
 from rlmsa.sim.online.street import Street, new_street
 from rlmsa.sim.slots import DROP, MOVE, PLUG, SEND, UNPLUG
-from rlmsa.sim.state import NEVER, NONE, stack
+from rlmsa.sim.state import NEVER, NONE
 
 _ACTIONS = {Run: SEND, Deadhead: MOVE, GiveUp: DROP, Charge: PLUG, Unplug: UNPLUG}
 
@@ -47,11 +48,6 @@ class DrivenDay(NamedTuple):
     schedule: Schedule
     driven: Driven
     decision_seconds: Array
-
-
-def one_copy(operation: Operation) -> Online:
-    days, plans = stack([online_day_arrays(operation.timetable)]), stack([plan_arrays(operation)])
-    return start_day(days, plans, np.zeros(1, int), slots=1)
 
 
 def mishap_streams(seed: int, day: int) -> list[np.random.Generator]:
@@ -166,7 +162,7 @@ class Day:
 
 
 @kernel
-def _carry_out(online: Online, action: int, bus: int, target: int) -> bool:
+def _carry_out(online: Control, action: int, bus: int, target: int) -> bool:
     """Says whether the log has room for more."""
     if action == SEND:
         run_trip(online, 0, bus, target)
@@ -182,5 +178,5 @@ def _carry_out(online: Online, action: int, bus: int, target: int) -> bool:
 
 
 @kernel
-def _advance(online: Online, street: Street) -> None:
+def _advance(online: Control, street: Street) -> None:
     advance(online, street, 0)

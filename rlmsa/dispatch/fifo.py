@@ -2,13 +2,13 @@
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import kernel
-from rlmsa.dispatch.day import one_copy
+from rlmsa.control.choosing import first_in
+from rlmsa.control.depot_runs import run_depot_runs
+from rlmsa.control.memory import Control, one_copy
+from rlmsa.control.moments import next_waiting
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
-from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.orders import deadhead, run_trip
-from rlmsa.sim.online.rules import first_in, next_waiting
-from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NONE
 
 
@@ -23,8 +23,8 @@ class FifoDispatcher:
 
 
 @kernel
-def _dispatch(online: Online) -> None:
-    episode, settled = online.state.episodes[0], online.state.settled[0]
+def _dispatch(online: Control) -> None:
+    episode, settled = online.state.episodes[0], online.memory.settled[0]
     while next_waiting(online, 0):
         bus = first_in(online, 0, online.days.trips[0, episode.trip].origin, False, episode.trip)
         if bus != NONE:

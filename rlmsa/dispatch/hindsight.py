@@ -8,7 +8,8 @@ from rlmsa.checker.operation import Operation
 from rlmsa.flows.network import FlowNetwork
 from rlmsa.flows.timespace import Events, find_moves, waiting_chains
 from rlmsa.problem.clock import DAY, MINUTE
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.exact import fewest_buses
 
 # Shares of the longest wait at which a trip may leave.

@@ -6,7 +6,7 @@ in `Operation.bus_names`. Times are seconds after midnight.
 
 from typing import NamedTuple, Protocol
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 WAITING, GIVEN_UP = -1, -2
 

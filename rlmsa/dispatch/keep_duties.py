@@ -2,11 +2,10 @@
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import kernel
-from rlmsa.dispatch.day import one_copy
+from rlmsa.control.bookings import keep_duties, notes_off_plan
+from rlmsa.control.memory import Control, one_copy
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
-from rlmsa.sim.online.booking import keep_duties, notes_off_plan
-from rlmsa.sim.online.state import Online
 
 
 class DutyDispatcher:
@@ -20,10 +19,10 @@ class DutyDispatcher:
 
 
 @kernel
-def drive_plan(online: Online) -> None:
+def drive_plan(online: Control) -> None:
     keep_duties(online, 0)
 
 
 @kernel
-def is_off_plan(online: Online) -> bool:
+def is_off_plan(online: Control) -> bool:
     return notes_off_plan(online, 0)

@@ -8,7 +8,8 @@ from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import GIVEN_UP, WAITING, Deadhead, Dispatcher, Order, Run, Situation
 from rlmsa.dispatch.keep_duties import DutyDispatcher
 from rlmsa.problem.schedule import PULL_OUT, TRIP
-from rlmsa.sim.online.state import online_day_arrays, pull_out_time
+from rlmsa.sim.online.plans import pull_out_time
+from rlmsa.sim.online.state import online_day_arrays
 from rlmsa.sim.state import NEVER
 
 

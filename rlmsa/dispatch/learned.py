@@ -50,7 +50,7 @@ class PolicyDispatcher:
     def take_over(self, now: int) -> None:
         """From the plan's dispatcher, which has made the depot runs that were due before now."""
         runs = self._simulator.arrays.plans.deadheads[0]
-        self._simulator.state.settled[0] |= (runs["pulls_out"] | runs["pulls_in"]) & (
+        self._simulator.arrays.memory.settled[0] |= (runs["pulls_out"] | runs["pulls_in"]) & (
             runs["start"] < now
         )
 

@@ -1,10 +1,10 @@
 """Why the day does not accept an order."""
 
 from rlmsa.compiling.kernels import Records, kernel
+from rlmsa.control.memory import Control
 from rlmsa.dispatch.interface import GIVEN_UP, Charge, Deadhead, GiveUp, Order, Run, Unplug
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.online.charge_checks import TOLERANCE_KWH, has_charge_for, has_run_to, is_safe_at
-from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NONE
 
 _NOT_FREE = "the bus is not free and rested, or has broken down"
@@ -12,7 +12,7 @@ _NO_RUN = "that deadhead is not allowed"
 _SHORT = "the bus could not reach a charger or its depot afterwards, above its reserve"
 
 
-def refusal(timetable: Timetable, online: Online, order: Order) -> str | None:
+def refusal(timetable: Timetable, online: Control, order: Order) -> str | None:
     state = online.state
     if not isinstance(order, Order):
         return "not an order"
@@ -39,7 +39,7 @@ def refusal(timetable: Timetable, online: Online, order: Order) -> str | None:
     return _of_deadhead(timetable, online, bus, order)
 
 
-def _of_run(timetable: Timetable, online: Online, bus: Records, order: Run) -> str | None:
+def _of_run(timetable: Timetable, online: Control, bus: Records, order: Run) -> str | None:
     runs = online.state.runs["bus"][0]
     if timetable.departure[order.trip] > online.state.episodes["now"][0]:
         return "the trip is not due yet"
@@ -58,7 +58,7 @@ def _of_run(timetable: Timetable, online: Online, bus: Records, order: Run) -> s
     return None if _has_charge_for(online, int(order.bus), int(order.trip)) else _SHORT
 
 
-def _of_charge(timetable: Timetable, online: Online, bus: Records) -> str | None:
+def _of_charge(timetable: Timetable, online: Control, bus: Records) -> str | None:
     if not (timetable.electric and online.plans.places["high"][0, bus["subfleet"], bus["point"]]):
         return "the bus has no battery, or is not at a charger"
     if bus["plugged"]:
@@ -69,7 +69,9 @@ def _of_charge(timetable: Timetable, online: Online, bus: Records) -> str | None
     return None if point["taken"] < point["plugs"] else "no plug is free"
 
 
-def _of_deadhead(timetable: Timetable, online: Online, bus: Records, order: Deadhead) -> str | None:
+def _of_deadhead(
+    timetable: Timetable, online: Control, bus: Records, order: Deadhead
+) -> str | None:
     goes_home = bool(timetable.depots) and order.point == bus["home"]
     if goes_home and bus["at_home"]:
         return "the bus is at home"
@@ -91,11 +93,11 @@ def _of_deadhead(timetable: Timetable, online: Online, bus: Records, order: Dead
 
 
 @kernel
-def _has_charge_for(online: Online, bus: int, trip: int) -> bool:
+def _has_charge_for(online: Control, bus: int, trip: int) -> bool:
     return has_charge_for(online, 0, online.state.buses[0, bus], trip)
 
 
 @kernel
-def _range_to(online: Online, number: int, point: int) -> tuple[bool, bool]:
+def _range_to(online: Control, number: int, point: int) -> tuple[bool, bool]:
     bus = online.state.buses[0, number]
     return has_run_to(online, 0, bus, point), is_safe_at(online, 0, bus, point)

@@ -1,15 +1,15 @@
 """`reoptimize` without batteries: carries out a rolling flow's solution."""
 
-from rlmsa.agents.rolling_flow import Advice, RollingFlow
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import as_int64, kernel
-from rlmsa.dispatch.day import one_copy
+from rlmsa.control.choosing import first_in
+from rlmsa.control.depot_runs import run_depot_runs
+from rlmsa.control.memory import Control, one_copy
+from rlmsa.control.moments import next_waiting
+from rlmsa.control.rolling_flow import Advice, RollingFlow
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.tracked_day import TrackedDay
-from rlmsa.sim.online.depot_runs import run_depot_runs
 from rlmsa.sim.online.orders import deadhead, run_trip
-from rlmsa.sim.online.rules import first_in, next_waiting
-from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
 
@@ -26,7 +26,7 @@ class ReoptimizeDispatcher:
 
 
 @kernel
-def _carry_out(online: Online, advice: Advice) -> None:
+def _carry_out(online: Control, advice: Advice) -> None:
     episode, trips, buses = online.state.episodes[0], online.days.trips[0], online.state.buses[0]
     wait, starts = advice.wait, advice.starts
     due = []

@@ -13,8 +13,8 @@ from rlmsa.dispatch.interface import Dispatcher
 from rlmsa.problem.delays import DelayModel
 from rlmsa.problem.driven import Mishaps
 from rlmsa.problem.errors import require_whole
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.history import History
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.online.conditions import Hazards
 
 _WARM_UP_MOMENTS = 60

@@ -3,19 +3,19 @@
 import numpy as np
 
 from rlmsa.compiling.kernels import kernel
+from rlmsa.control.memory import Control
 from rlmsa.dispatch.interface import Charge, Deadhead, GiveUp, Order, Run, Situation, Unplug
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import seconds_to_fill
 from rlmsa.sim.online.charge_checks import kind_of, place_of
 from rlmsa.sim.online.rules import open_moment
-from rlmsa.sim.online.state import Online
 from rlmsa.sim.slots import MOVE, PLUG, SEND, UNPLUG
 from rlmsa.sim.state import NONE
 
 
 class TrackedDay:
-    def __init__(self, online: Online) -> None:
+    def __init__(self, online: Control) -> None:
         self.online = online
         trips, buses = online.state.runs.shape[1], online.state.buses.shape[1]
         self._sizes = [trips] * 3 + [buses] * 4
@@ -55,7 +55,7 @@ def _order(action: int, bus: int, target: int) -> Order:
 
 
 @kernel
-def _show(online: Online, situation: Situation) -> bool:
+def _show(online: Control, situation: Situation) -> bool:
     episode, runs, trips = online.state.episodes[0], online.state.runs[0], online.days.trips[0]
     episode.now, episode.orders, episode.buses = situation.now, 0, 0
     # An order that was not carried out leaves its trip open, so all trips are looked at again.
@@ -85,12 +85,13 @@ def _show(online: Online, situation: Situation) -> bool:
             if bus.running:
                 bus.ready = bus.arrival + trip.ready - trip.arrival
     open_moment(online, 0)
+    online.memory.episodes[0].unseen = episode.first_open
     return True
 
 
 @kernel
 def _show_batteries(
-    online: Online,
+    online: Control,
     kwh: Array,
     plugged: Array,
     arrival: Array,
@@ -111,5 +112,6 @@ def _show_batteries(
         if not bus.running:
             bus.arrival = arrival[number]
         if bus.plugged:
-            bus.since, bus.full_at = now, now + seconds_to_fill(place, bus.spent)
+            bus.plugged_at = now
+            bus.full_at = now + seconds_to_fill(place, bus.spent)
             points[bus.point].taken += 1

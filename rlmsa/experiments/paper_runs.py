@@ -12,9 +12,9 @@ from rlmsa.formats.versions import read_versioned
 from rlmsa.generator.networks import generate, thin
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Timetable
-from rlmsa.training.sweep.compose import Config, Request, read_request
 from rlmsa.training.sweep.run import run_sweep
 from rlmsa.training.sweep.run_folder import RUN_FILE, write_json
+from rlmsa.training.tasks.compose import Config, Request, read_request
 
 REAL_1 = "real-1"
 # The paper does not say how much it deleted; these shares lead to fleets of about its sizes.

@@ -9,9 +9,10 @@ import numpy as np
 
 from rlmsa.problem.chains import Chain, chains_of
 from rlmsa.problem.edits import select
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 
 class Part(NamedTuple):

@@ -6,8 +6,8 @@ from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.pooled import NONE
 from rlmsa.flows.subfleet_arcs import inside_costs
 from rlmsa.flows.weights import Weights
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.links import cheapest_links, depot_runs, passed_on
-from rlmsa.problem.timetable import Array
 
 
 class LinkCosts:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pylmcf import Graph
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 Amount = Array | int
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from rlmsa.problem.chains import Chain
 from rlmsa.problem.edits import select
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.links import cheapest_links, passed_on
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 
 class Pieces(NamedTuple):

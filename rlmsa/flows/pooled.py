@@ -15,7 +15,7 @@ from rlmsa.flows.subfleet_arcs import SHARED, Arcs, Graph, inside_costs
 from rlmsa.flows.weights import Weights, whole_weights
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 NONE = -1
 _ALL_AT_ONCE, _FIRST_ARCS, _MORE_ARCS = 60_000, 12, 8

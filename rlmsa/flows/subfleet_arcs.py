@@ -12,8 +12,8 @@ import numpy as np
 from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.timespace import Events, find_moves
 from rlmsa.flows.weights import Weights
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.links import depot_runs, passed_on, staying_out
-from rlmsa.problem.timetable import Array
 
 SHARED = -1
 _PAIRS_AT_ONCE = 1_000_000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.flows.network import FlowNetwork
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 _QUEUE_STRIDE = 2**32
 

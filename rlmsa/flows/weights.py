@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.problem.clock import MINUTE
-from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import FORBIDDEN, Timetable
 
 _FINEST = 10**6
 

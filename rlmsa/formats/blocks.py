@@ -18,14 +18,7 @@ from rlmsa.problem.errors import InputError, counted, unknown
 from rlmsa.problem.homes import ListedBlock, choose_subfleets, subfleets_open_to
 from rlmsa.problem.legs import legs_of
 from rlmsa.problem.rules import lines_named
-from rlmsa.problem.schedule import (
-    CHARGE,
-    EMPTY_RUNS,
-    TRIP,
-    Block,
-    Leg,
-    Schedule,
-)
+from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable
 
 HEADER = ("bus", "kind", "trip_id", "line", "from", "to", "departure", "arrival")

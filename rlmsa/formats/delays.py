@@ -22,7 +22,8 @@ from rlmsa.problem.delays import (
     too_fast,
 )
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 Delays = str | Path | Mapping[str, float] | Array | DelayModel | None
 

@@ -8,9 +8,9 @@ from numpy.random import Generator
 
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.edits import add_places
-from rlmsa.problem.fleet import Depot, VehicleType
+from rlmsa.problem.fleet import Array, Depot, VehicleType
 from rlmsa.problem.intervals import most_at_once
-from rlmsa.problem.timetable import Array, Timetable, equip, limit_layover
+from rlmsa.problem.timetable import Timetable, equip, limit_layover
 
 _TYPES = ("standard", "articulated", "midibus", "coach", "double-decker")
 

@@ -12,8 +12,9 @@ from rlmsa.generator.terminals import with_terminal_chargers
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.edits import select
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.intervals import most_at_once
-from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
+from rlmsa.problem.timetable import FORBIDDEN, Timetable
 from rlmsa.problem.trips import MOST_POINTS, MOST_TRIPS, Trip
 
 _PEAK_HOURS = (7.75, 17.25)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.fleet import Charger, VehicleType
+from rlmsa.problem.fleet import Array, Charger, VehicleType
 from rlmsa.problem.intervals import most_at_once
-from rlmsa.problem.timetable import Array, Timetable, equip, limit_layover
+from rlmsa.problem.timetable import Timetable, equip, limit_layover
 
 _KWH_PER_KM = 2.0
 _EMPTY_KMH = 30

@@ -8,8 +8,9 @@ from numpy.random import Generator
 
 from rlmsa.problem.clock import DAY, HOUR, minutes_text, to_seconds
 from rlmsa.problem.errors import InputError, require_number
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.rules import by_line
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 # Gives each trip's extra seconds.
 DelayModel = Callable[[Timetable, Generator], Array]

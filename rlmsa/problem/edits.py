@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.fleet import UNLIMITED, VehicleType
-from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable
+from rlmsa.problem.fleet import UNLIMITED, Array, VehicleType
+from rlmsa.problem.timetable import FORBIDDEN, Timetable
 
 # Of a battery.
 _MOST_IN_HAND = 0.2

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from rlmsa.problem.errors import InputError, unknown
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.running_times import RunningTimes, fit_running_times
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.links import cheapest_links, depot_runs
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 
 class ListedBlock(NamedTuple):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 # Costs closer than this are equal.
 TIE = 1e-9

@@ -9,7 +9,8 @@ import numpy as np
 from rlmsa.problem.clock import DAY, MINUTE, minutes_text, to_seconds
 from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import counted, require_number, unknown
-from rlmsa.problem.timetable import FORBIDDEN, Array, Timetable, bind, equip, limit_layover
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import FORBIDDEN, Timetable, bind, equip, limit_layover
 from rlmsa.problem.trips import DEFAULT_REST_SECONDS
 
 T = TypeVar("T")

@@ -14,7 +14,8 @@ from numpy.random import Generator
 
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.delays import drift
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 _FOLDS, _QUANTILES, _MOST_SAMPLED = 5, 2000, 500_000
 _BIN, _BANDWIDTH = 15 * MINUTE, 45 * MINUTE

@@ -11,9 +11,8 @@ import numpy as np
 from rlmsa.checker.batteries import Level, battery_of, charge_levels
 from rlmsa.problem.clock import HOUR, short_clock
 from rlmsa.problem.driven import Driven
-from rlmsa.problem.fleet import Charger
+from rlmsa.problem.fleet import Array, Charger
 from rlmsa.problem.schedule import CHARGE, Block, Leg, Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.report.page import Section, Table
 from rlmsa.report.plots import Line, steps, through_the_day
 

@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from rlmsa.formats.atomic import replacing
 from rlmsa.problem.clock import HOUR, short_clock
 from rlmsa.problem.errors import counted
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, Leg, Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.report.curves import Curves, draw_mean
 from rlmsa.report.page import line_colours, natural
 

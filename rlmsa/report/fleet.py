@@ -8,9 +8,9 @@ import numpy as np
 
 from rlmsa.problem.clock import minutes_text
 from rlmsa.problem.errors import counted, some
-from rlmsa.problem.fleet import Depot
+from rlmsa.problem.fleet import Array, Depot
 from rlmsa.problem.schedule import DEADHEAD, EMPTY_RUNS, Schedule, subfleet_numbers
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 _WIDTH, _HEIGHT, _EDGE = 720, 480, 40
 _KM_A_DEGREE = 111.2

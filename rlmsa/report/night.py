@@ -8,9 +8,8 @@ import numpy as np
 from rlmsa.checker.batteries import battery_of, charge_levels
 from rlmsa.problem.clock import DAY, HOUR, MINUTE
 from rlmsa.problem.errors import counted
-from rlmsa.problem.fleet import Charger, chargers_at
+from rlmsa.problem.fleet import Array, Charger, chargers_at
 from rlmsa.problem.schedule import CHARGE, Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.report.page import Table
 
 # A bus that lacks less than this is full.

@@ -11,8 +11,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rlmsa.problem.clock import short_clock
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.report.fleet import Use, fleet_map, fleet_use
 
 _COLOURS = ("#2b6cb0", "#dd8a1c", "#2f9e6e", "#8e5bb5", "#1ba3b8", "#b5507f", "#8a8f1e", "#8c5a3c")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rlmsa.problem.clock import HOUR, short_clock
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 _LEFT, _WIDTH, _ROW, _HEIGHT = 130, 640, 34, 260
 

@@ -9,8 +9,8 @@ import numpy as np
 from rlmsa.dispatch.day import DrivenDay
 from rlmsa.problem.clock import MINUTE, short_clock
 from rlmsa.problem.driven import Outage
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import TRIP, Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.report.batteries import BatteryUse, Site
 from rlmsa.report.page import Section, Table
 from rlmsa.report.plots import Line, steps, through_the_day

@@ -20,8 +20,8 @@ from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.tables.table import write_table
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.errors import counted, some
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import TRIP, Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.report.batteries import BatteryUse
 from rlmsa.report.page import Answer, Heat, Section, Table, use_tables, write_page
 from rlmsa.report.planning import (

@@ -10,8 +10,8 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, inlined, record, spliced
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.fleet import UNLIMITED, Charger, VehicleType
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import UNLIMITED, Array, Charger, VehicleType
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.state import NEVER
 
 # Amounts of charge, and costs, that are closer than this are equal.

@@ -11,8 +11,8 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.problem.clock import MINUTE
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.links import TIE
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import (
     ROUNDING,
     Batteries,

@@ -9,8 +9,9 @@ import numpy as np
 from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.driven import Driven
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.parts import Layout, Parts
 from rlmsa.sim.state import Days, State, T, cost_so_far, day_arrays, stack
 

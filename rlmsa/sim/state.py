@@ -7,9 +7,9 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, inlined, record
 from rlmsa.problem.clock import MINUTE
-from rlmsa.problem.fleet import VehicleType
+from rlmsa.problem.fleet import Array, VehicleType
 from rlmsa.problem.links import cheapest_links, depot_runs
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 
 T = TypeVar("T", bound=tuple[Array, ...])
 

@@ -8,11 +8,11 @@ import numpy as np
 from rlmsa.columns.charging import NO_BLOCKS, Blocks, chains, charged, of_trips
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.fleet import UNLIMITED
+from rlmsa.problem.fleet import UNLIMITED, Array
 from rlmsa.problem.homes import ListedBlock, choose_subfleets, subfleets_open_to
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.charging import Batteries
 from rlmsa.sim.state import NONE
 from rlmsa.solvers.electric.exchanges import fit_plugs

@@ -15,8 +15,8 @@ from scipy.optimize import linear_sum_assignment
 from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.clock import HOUR, MINUTE
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.links import in_time
-from rlmsa.problem.timetable import Array
 
 _LARGEST_SHARE, _MOST_CUTS, _FEWEST_CUTS = 0.3, 250, 6
 

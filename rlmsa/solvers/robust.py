@@ -10,9 +10,10 @@ import numpy as np
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.delays import DelayModel
 from rlmsa.problem.edits import with_charge_in_hand
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.risk import Risk, measure_risk
 from rlmsa.problem.schedule import TRIP, Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.exact import TIME_LIMIT, Progress, search, solve_and_tell
 
 _DAYS = 1000

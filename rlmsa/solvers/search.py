@@ -20,9 +20,10 @@ from rlmsa.flows.pooled import ranked_weights
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.chains import Chain
 from rlmsa.problem.errors import require_number, require_whole
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import TRIP, Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers import relinking
 from rlmsa.solvers.cuts import CUTS, Cut
 from rlmsa.solvers.electric.exchanges import exchange as exchange_charged

@@ -17,7 +17,7 @@ from rlmsa.flows.pieces import Pieces, chains_from_sources
 from rlmsa.flows.timespace import Events, Moves, find_moves, waiting_chains
 from rlmsa.flows.weights import Weights, useful_deadheads
 from rlmsa.problem.chains import Chain
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 # A bus on its way to its next trip: when it became ready, and the ready event that it comes from.
 _Bus = tuple[float, int]

@@ -7,7 +7,7 @@ from rlmsa.flows.pooled import follow, ranked_weights, solve_flow
 from rlmsa.flows.subfleet_arcs import build_graph
 from rlmsa.flows.weights import tie_breaks
 from rlmsa.problem.chains import Chain
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 
 def join_from_stands(pieces: Pieces, fleet: Array) -> list[Chain]:

@@ -12,8 +12,8 @@ from rlmsa.formats.sources import Source, load_timetables
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.training.rllib.config import rllib_config
 from rlmsa.training.rllib.settings import ALGORITHMS, Hyper, Resources, from_mapping
-from rlmsa.training.sweep.compose import choices, read_request
-from rlmsa.training.sweep.inputs import read_online_files
+from rlmsa.training.tasks.compose import choices, read_request
+from rlmsa.training.tasks.inputs import read_online_files
 
 
 def algorithm_config(

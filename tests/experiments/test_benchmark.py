@@ -7,18 +7,16 @@ import pytest
 
 import rlmsa
 from rlmsa.dispatch.dispatchers import DISPATCHERS
-from rlmsa.experiments import (
-    bench_commands,
-    bench_depots,
-    bench_electric,
-    bench_electric_days,
-    bench_history,
-    bench_online,
-    bench_own_day,
-    bench_policy,
-)
-from rlmsa.training.benchmarks import speed
-from rlmsa.training.benchmarks.round_model import Links, RoundModel, Shape
+from rlmsa.experiments.benchmarks import commands as bench_commands
+from rlmsa.experiments.benchmarks import depots as bench_depots
+from rlmsa.experiments.benchmarks import electric as bench_electric
+from rlmsa.experiments.benchmarks import electric_days as bench_electric_days
+from rlmsa.experiments.benchmarks import history as bench_history
+from rlmsa.experiments.benchmarks import online as bench_online
+from rlmsa.experiments.benchmarks import own_day as bench_own_day
+from rlmsa.experiments.benchmarks import policy as bench_policy
+from rlmsa.experiments.benchmarks import speed
+from rlmsa.experiments.benchmarks.round_model import Links, RoundModel, Shape
 from tests.batteries import shuttle
 from tests.feeds import make_feed
 from tests.fleets import crossing

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rlmsa
-from rlmsa.agents.fleet.mixing import Choices, _free_links
+from rlmsa.agents.guided.fleet.mixing import Choices, _free_links
 from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.legs import from_chains

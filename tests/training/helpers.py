@@ -10,10 +10,10 @@ from pathlib import Path
 import psutil
 import torch
 
-from rlmsa.training.sweep.compose import read_request
-from rlmsa.training.sweep.settings import read_settings
-from rlmsa.training.sweep.task import task_loader
 from rlmsa.training.sweep.trial import run_trial
+from rlmsa.training.tasks.compose import read_request
+from rlmsa.training.tasks.settings import read_settings
+from rlmsa.training.tasks.task import task_loader
 
 ROOT = Path(__file__).parents[2]
 SMALL = "timetable.generate={trips:60,control_points:3}"

@@ -13,10 +13,10 @@ import ray
 import yaml
 from ray.runtime_env import RuntimeEnv
 
-from rlmsa.training.sweep.compose import read_request
 from rlmsa.training.sweep.events import read_curves
 from rlmsa.training.sweep.placement import bundles
-from rlmsa.training.sweep.settings import read_settings
+from rlmsa.training.tasks.compose import read_request
+from rlmsa.training.tasks.settings import read_settings
 from tests.training.helpers import ROOT, results
 
 LOOPBACK_UP = """

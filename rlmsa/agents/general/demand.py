@@ -7,7 +7,8 @@ from scipy.ndimage import minimum_filter1d
 
 from rlmsa.compiling.kernels import Records, inlined, record
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 HORIZON_MINUTES = 15, 45, 120
 LONGEST_WAIT_MINUTES = 240

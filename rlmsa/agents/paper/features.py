@@ -6,7 +6,8 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.parts import Features
 from rlmsa.sim.simulator import Simulator
 from rlmsa.sim.state import Days, State

@@ -10,13 +10,14 @@ from rlmsa.agents.paper.window import TimeWindow
 from rlmsa.agents.policy import Policy
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import inlined, kernel
+from rlmsa.control.choosing import may_run, rank_by_charge
+from rlmsa.control.depot_runs import run_depot_runs
+from rlmsa.control.memory import Control
+from rlmsa.control.moments import end_moment, next_waiting
+from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.errors import require_whole
-from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.charge_checks import rank_by_charge
-from rlmsa.sim.online.depot_runs import run_depot_runs
-from rlmsa.sim.online.rules import end_moment, is_free, may_run, next_waiting
-from rlmsa.sim.online.simulator import OnlineSimulator
-from rlmsa.sim.online.state import Online
+from rlmsa.problem.fleet import Array
+from rlmsa.sim.online.rules import is_free
 from rlmsa.sim.online.street import Street
 from rlmsa.sim.slots import SEND, clear, fill, make_room
 from rlmsa.sim.state import NONE
@@ -67,7 +68,7 @@ class NoScreening(PriorityScreening):
 
 
 @kernel
-def _screen(online: Online, street: Street, stages: Array, ranked: bool) -> bool:
+def _screen(online: Control, street: Street, stages: Array, ranked: bool) -> bool:
     """Takes each copy to a decision or to a time window; True if any stopped at a window."""
     windows = False
     for copy, episode in enumerate(online.state.episodes):
@@ -84,10 +85,7 @@ def _screen(online: Online, street: Street, stages: Array, ranked: bool) -> bool
                 else:
                     found = screen_by_priority(online.days, online.state, copy, False)
                 stages[copy] = _ASKED if found else _TRIPS
-            elif (
-                episode.unseen
-                and online.days.trips[episode.day, episode.unseen - 1].departure == episode.now
-            ):
+            elif _is_a_departure_time(online, copy):
                 stages[copy], windows = _WINDOW, True
                 break
             else:
@@ -96,7 +94,7 @@ def _screen(online: Online, street: Street, stages: Array, ranked: bool) -> bool
 
 
 @inlined
-def _list_fleet(online: Online, copy: int) -> bool:
+def _list_fleet(online: Control, copy: int) -> bool:
     episode, slots = online.state.episodes[copy], online.state.slots[copy]
     origin, eligible = online.days.trips[episode.day, episode.trip].origin, False
     clear(slots)
@@ -109,7 +107,7 @@ def _list_fleet(online: Online, copy: int) -> bool:
 
 
 @inlined
-def _list_by_charge(online: Online, copy: int) -> bool:
+def _list_by_charge(online: Control, copy: int) -> bool:
     episode, slots = online.state.episodes[copy], online.state.slots[copy]
     origin = online.days.trips[episode.day, episode.trip].origin
     clear(slots)
@@ -120,3 +118,9 @@ def _list_by_charge(online: Online, copy: int) -> bool:
             if place != NONE:
                 fill(slots[place], SEND, bus.number, origin, 0, bus.used)
     return slots[0].open
+
+
+@inlined
+def _is_a_departure_time(online: Control, copy: int) -> bool:
+    episode, unseen = online.state.episodes[copy], online.memory.episodes[copy].unseen
+    return unseen > 0 and online.days.trips[episode.day, unseen - 1].departure == episode.now

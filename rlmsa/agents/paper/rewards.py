@@ -5,7 +5,7 @@ import numpy as np
 from rlmsa.agents.paper.features import Demand, count_demand
 from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.errors import require_number
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.offline.reach import link_seconds
 from rlmsa.sim.parts import Reward
 from rlmsa.sim.simulator import Simulator

@@ -10,16 +10,18 @@ from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import play
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
+from rlmsa.control.choosing import may_run
+from rlmsa.control.forecast import expected_ready, update_forecast
+from rlmsa.control.memory import Control
+from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.clock import to_seconds
 from rlmsa.problem.edits import without_batteries
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.state import OfflineState
-from rlmsa.sim.online.forecast import expected_ready, update_forecast
 from rlmsa.sim.online.orders import deadhead
-from rlmsa.sim.online.rules import is_free, may_run, next_departure
-from rlmsa.sim.online.simulator import OnlineSimulator
-from rlmsa.sim.online.state import Online
+from rlmsa.sim.online.rules import is_free, next_departure
 from rlmsa.sim.state import NEVER, NONE
 
 # `first_trip` is the window's first, and `twins` the number of real buses that it began with.
@@ -83,7 +85,7 @@ class TimeWindow:
 
 
 @inlined
-def _last_urgent_trip(online: Online, copy: int, first: int, seconds: int) -> int:
+def _last_urgent_trip(online: Control, copy: int, first: int, seconds: int) -> int:
     """The window's last trip that some rested bus would have to leave for now.
 
     Later choices cannot change earlier ones, so the policy need not be run past it.
@@ -105,7 +107,7 @@ def _last_urgent_trip(online: Online, copy: int, first: int, seconds: int) -> in
 
 @kernel
 def _copy_forecast(
-    online: Online, ahead: OfflineState, window: _Window, due: Array, seconds: int
+    online: Control, ahead: OfflineState, window: _Window, due: Array, seconds: int
 ) -> None:
     """Starts an offline episode from each forecast that is due."""
     for copy, episode in enumerate(online.state.episodes):
@@ -114,7 +116,7 @@ def _copy_forecast(
             ahead.points[copy],
             online.days.trips[episode.day],
         )
-        future.trip = episode.unseen
+        future.trip = online.memory.episodes[copy].unseen
         future.end = _last_urgent_trip(online, copy, future.trip, seconds) + 1 if due[copy] else 0
         future.done, window.spans[copy].first_trip = future.end == 0, future.trip
         if future.done:
@@ -155,7 +157,7 @@ def _copy_forecast(
 
 @inlined
 def _add_pull_outs(
-    online: Online, ahead: OfflineState, window: _Window, copy: int, seconds: int
+    online: Control, ahead: OfflineState, window: _Window, copy: int, seconds: int
 ) -> None:
     """The buses that the plan is about to send, which stand for no real one yet."""
     episode, future = online.state.episodes[copy], ahead.episodes[copy]
@@ -165,7 +167,7 @@ def _add_pull_outs(
         move = online.plans.deadheads[episode.day, number]
         if move.start > episode.now + seconds or future.fleet == window.real.shape[1]:
             break
-        if move.pulls_out and not online.state.settled[copy, number]:
+        if move.pulls_out and not online.memory.settled[copy, number]:
             twin, way = (
                 ahead.buses[copy, future.fleet],
                 online.days.deadhead[episode.day, move.origin],
@@ -178,7 +180,7 @@ def _add_pull_outs(
 
 
 @inlined
-def _reserve(online: Online, copy: int, trip: int, taken: Array) -> None:
+def _reserve(online: Control, copy: int, trip: int, taken: Array) -> None:
     episode, best = online.state.episodes[copy], NONE
     buses = online.state.buses[copy]
     for number in range(episode.fleet):
@@ -194,7 +196,7 @@ def _reserve(online: Online, copy: int, trip: int, taken: Array) -> None:
 
 
 @kernel
-def _order(online: Online, ahead: OfflineState, window: _Window, due: Array) -> None:
+def _order(online: Control, ahead: OfflineState, window: _Window, due: Array) -> None:
     for copy, episode in enumerate(online.state.episodes):
         future, buses = ahead.episodes[copy], online.state.buses[copy, : episode.fleet]
         span = window.spans[copy]

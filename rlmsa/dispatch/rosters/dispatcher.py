@@ -4,7 +4,12 @@ import numpy as np
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, inlined, kernel
-from rlmsa.dispatch.day import one_copy
+from rlmsa.control.battery_rule import emptiness
+from rlmsa.control.choosing import lacking_kwh
+from rlmsa.control.duties import follow_duties
+from rlmsa.control.forecast import expected_ready, update_forecast
+from rlmsa.control.memory import Control, notes_of, one_copy
+from rlmsa.control.plugs import NO_PLUG, could_charge, share_plugs
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.keep_duties import drive_plan, is_off_plan
 from rlmsa.dispatch.rosters.forecasting import Wait, follow_route, step
@@ -12,21 +17,16 @@ from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, planned_roster
 from rlmsa.dispatch.rosters.search import improve
 from rlmsa.dispatch.tracked_day import TrackedDay
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.sim.online.charge_checks import bound_trip, lacking_kwh, place_of
-from rlmsa.sim.online.duties import follow_duties
-from rlmsa.sim.online.errands import emptiness
-from rlmsa.sim.online.forecast import expected_ready, update_forecast
-from rlmsa.sim.online.plugs import NO_CLAIM, could_charge, share_plugs
-from rlmsa.sim.online.state import Online
+from rlmsa.sim.online.charge_checks import bound_trip, place_of
 from rlmsa.sim.state import NEVER, NONE
 
 _SEARCH_SECONDS = 2 * MINUTE
-# A claim to a plug is what this much charging would save, in uncovered trips.
-_CLAIM_SECONDS = 2 * MINUTE
-# Beside that: the claim of an empty battery, that of a bus which is held, and the margin by which
-# one bus takes another's plug.
-_EMPTY_CLAIM = 0.02
-_HELD_CLAIM = 1.0
+# A bus's priority for a plug is what this much charging would save, in uncovered trips.
+_TRIAL_SECONDS = 2 * MINUTE
+# Beside that: the priority of an empty battery, that of a bus which is held, and the margin by
+# which one bus takes another's plug.
+_EMPTY_PRIORITY = 0.02
+_HELD_PRIORITY = 1.0
 _MARGIN = 0.003
 # A trip's running time is unsure by this share of the day's stray so far, and of itself at least.
 _SPREAD_SHARE = 0.25
@@ -68,12 +68,12 @@ class RosterDispatcher:
 
 
 @kernel
-def _catch_up(online: Online, roster: Roster) -> None:
+def _catch_up(online: Control, roster: Roster) -> None:
     """Lists each bus's open trips, with their forecasts."""
     update_forecast(online, 0)
     for bus in online.state.buses[0]:
         roster.lengths[bus.number] = 0
-        called, bound = bus.called, bound_trip(online, 0, bus)
+        called, bound = notes_of(online, 0, bus).called, bound_trip(online, 0, bus)
         if called != NONE and roster.choices[called].stop != bus.point:
             roster.choices[called].stop = NONE
         if bound != NONE:
@@ -88,7 +88,7 @@ def _catch_up(online: Online, roster: Roster) -> None:
 
 
 @inlined
-def _fleet_consumption(online: Online) -> float:
+def _fleet_consumption(online: Control) -> float:
     total, count = 1.0, 1
     for bus in online.state.buses[0]:
         total += bus.consumption
@@ -97,7 +97,7 @@ def _fleet_consumption(online: Online) -> float:
 
 
 @inlined
-def _set_start(online: Online, roster: Roster, bus: Records, state: Records, usual: float) -> None:
+def _set_start(online: Control, roster: Roster, bus: Records, state: Records, usual: float) -> None:
     now = online.state.episodes[0].now
     state.point = bus.point
     state.line = NONE if bus.trip == NONE else online.days.trips[0, bus.trip].line
@@ -117,26 +117,27 @@ def _set_start(online: Online, roster: Roster, bus: Records, state: Records, usu
 
 
 @kernel
-def _follow_all(online: Online, roster: Roster) -> None:
+def _follow_all(online: Control, roster: Roster) -> None:
     """Also notes who charges when, and writes the routes as duties."""
     usual = _fleet_consumption(online)
     roster.plugged[:] = 0
     for bus in online.state.buses[0]:
+        notes = notes_of(online, 0, bus)
         states, last = roster.states[bus.number], NONE
         _set_start(online, roster, bus, states[0], usual)
-        bus.first = bus.called = NONE
+        notes.first = notes.called = NONE
         for at, number in enumerate(roster.routes[bus.number, : roster.lengths[bus.number]]):
             states[at + 1] = states[at]
             wait = step(online, roster, bus, states[at + 1], number)
             if wait.point == NONE:
                 continue
-            task = online.state.tasks[0, number]
-            task.next, task.stop = NONE, wait.stop
-            task.start, task.hold = wait.start, roster.choices[number].hold
+            entry = online.memory.duties[0, number]
+            entry.next, entry.stop = NONE, wait.stop
+            entry.start, entry.hold = wait.start, roster.choices[number].hold
             if last == NONE:
-                bus.first = number
+                notes.first = number
             else:
-                online.state.tasks[0, last].next = number
+                online.memory.duties[0, last].next = number
             last = number
             _note_charging(roster, wait)
         follow_route(online, roster, bus, bus.number, roster.lengths[bus.number], np.inf)
@@ -155,7 +156,7 @@ def _note_charging(roster: Roster, wait: Wait) -> None:
 
 
 @kernel
-def _share_plug_time(online: Online, roster: Roster) -> None:
+def _share_plug_time(online: Control, roster: Roster) -> None:
     """Each search brings the shares closer to those at which the plugs are just used up."""
     now = online.state.episodes[0].now
     for number, point in enumerate(online.state.points[0]):
@@ -169,20 +170,22 @@ def _share_plug_time(online: Online, roster: Roster) -> None:
 
 
 @kernel
-def _drive(online: Online, roster: Roster) -> None:
+def _drive(online: Control, roster: Roster) -> None:
     follow_duties(online, 0, False)
     usual = _fleet_consumption(online)
     for bus in online.state.buses[0]:
-        bus.claim = _claim(online, roster, bus, usual) if could_charge(online, 0, bus) else NO_CLAIM
+        notes_of(online, 0, bus).plug_priority = (
+            _plug_priority(online, roster, bus, usual) if could_charge(online, 0, bus) else NO_PLUG
+        )
     share_plugs(online, 0, _MARGIN)
 
 
 @inlined
-def _claim(online: Online, roster: Roster, bus: Records, usual: float) -> float:
-    first, info = bus.first, online.days.info[0]
-    claim = _EMPTY_CLAIM * emptiness(online, 0, bus)
+def _plug_priority(online: Control, roster: Roster, bus: Records, usual: float) -> float:
+    first, info = notes_of(online, 0, bus).first, online.days.info[0]
+    priority = _EMPTY_PRIORITY * emptiness(online, 0, bus)
     if first == NONE:
-        return claim
+        return priority
     trial = len(roster.lengths) - 1
     roster.lengths[trial] = 0
     for number in roster.routes[bus.number, : roster.lengths[bus.number]]:
@@ -190,14 +193,14 @@ def _claim(online: Online, roster: Roster, bus: Records, usual: float) -> float:
             roster.routes[trial, roster.lengths[trial]] = number
             roster.lengths[trial] += 1
     place, state = place_of(online, 0, bus, bus.point), roster.states[trial, 0]
-    kwh = _CLAIM_SECONDS * (place.high if bus.spent > place.knee else place.low)
+    kwh = _TRIAL_SECONDS * (place.high if bus.spent > place.knee else place.low)
     saved = 0.0
     for sign in (1, -1):
         _set_start(online, roster, bus, state, usual)
         state.spent = max(state.spent + sign * kwh / 2, 0)
         saved += sign * follow_route(online, roster, bus, trial, 0, np.inf)
     due = online.days.trips[0, first].departure
-    is_held = online.state.tasks[0, first].hold > 0 or lacking_kwh(online, 0, bus, first) > 0
-    if is_held and due <= online.state.episodes[0].now + _CLAIM_SECONDS:
-        claim += _HELD_CLAIM
-    return claim + max(saved, 0) / max(info.uncovered, info.bus)
+    is_held = online.memory.duties[0, first].hold > 0 or lacking_kwh(online, 0, bus, first) > 0
+    if is_held and due <= online.state.episodes[0].now + _TRIAL_SECONDS:
+        priority += _HELD_PRIORITY
+    return priority + max(saved, 0) / max(info.uncovered, info.bus)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
+from rlmsa.control.memory import Control
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.sim.charging import after_charging, seconds_at_plug, seconds_to_fill
 from rlmsa.sim.links import cheapest_link, gap_of
-from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
 # The weights came from trials on random days; docs/electric.md has the method.
@@ -66,7 +66,7 @@ def _plug_seconds(roster: Roster, point: int, time: float) -> float:
 
 
 @inlined
-def _stop_for(online: Online, bus: Records, state: Records, choice: Records, trip: Records) -> int:
+def _stop_for(online: Control, bus: Records, state: Records, choice: Records, trip: Records) -> int:
     info, places = online.days.info[0], online.plans.places[0, bus.subfleet]
     if choice.stop != NONE and places[choice.stop].open:
         return choice.stop
@@ -84,7 +84,7 @@ def _stop_for(online: Online, bus: Records, state: Records, choice: Records, tri
 
 
 @inlined
-def _waiting_point(online: Online, bus: Records, state: Records, stop: int, origin: int) -> int:
+def _waiting_point(online: Control, bus: Records, state: Records, stop: int, origin: int) -> int:
     if stop != NONE:
         return stop
     places = online.plans.places[0, bus.subfleet]
@@ -123,7 +123,7 @@ def _charging(
 
 
 @inlined
-def _refuge_kwh(online: Online, bus: Records, number: int) -> float:
+def _refuge_kwh(online: Control, bus: Records, number: int) -> float:
     """After the trip. The plan's own bus has found a way, even where there is no direct run."""
     end = online.days.trips[0, number].destination
     kwh = online.plans.places[0, bus.subfleet, end].refuge_kwh
@@ -131,7 +131,7 @@ def _refuge_kwh(online: Online, bus: Records, number: int) -> float:
 
 
 @inlined
-def _cost_of_doubt(online: Online, late: float, spread: float, margin: float) -> float:
+def _cost_of_doubt(online: Control, late: float, spread: float, margin: float) -> float:
     """`margin` is the share of its battery that the bus would have to spare at a refuge."""
     info, max_late = online.days.info[0], online.plans.rules[0].max_late
     too_late = _expected_excess(late - max_late, spread) / (spread + _TOO_LATE_SECONDS)
@@ -141,7 +141,7 @@ def _cost_of_doubt(online: Online, late: float, spread: float, margin: float) ->
 
 
 @inlined
-def step(online: Online, roster: Roster, bus: Records, state: Records, number: int) -> Wait:
+def step(online: Control, roster: Roster, bus: Records, state: Records, number: int) -> Wait:
     """Takes `state` past a trip, which is lost if the bus cannot run it."""
     info, trip, choice = online.days.info[0], online.days.trips[0, number], roster.choices[number]
     kind, places = online.plans.kinds[0, bus.subfleet], online.plans.places[0, bus.subfleet]
@@ -197,7 +197,7 @@ def step(online: Online, roster: Roster, bus: Records, state: Records, number: i
 
 
 @inlined
-def cost_of_ending(online: Online, bus: Records, state: Records) -> float:
+def cost_of_ending(online: Control, bus: Records, state: Records) -> float:
     info, kind = online.days.info[0], online.plans.kinds[0, bus.subfleet]
     if not info.depots or state.at_home:
         return 0.0
@@ -211,7 +211,7 @@ def cost_of_ending(online: Online, bus: Records, state: Records) -> float:
 
 @subroutine
 def follow_route(
-    online: Online, roster: Roster, bus: Records, row: int, first: int, most: float
+    online: Control, roster: Roster, bus: Records, row: int, first: int, most: float
 ) -> float:
     """Fills the row's states from its `first` on, and returns its whole cost, or infinity as soon
     as that passes `most`."""

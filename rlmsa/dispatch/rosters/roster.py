@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, record
+from rlmsa.control.memory import Control
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array
-from rlmsa.sim.online.state import Online
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.state import NONE
 
 # By trip: its `bus`, which comes by the point `stop` or by the cheapest link if that is NONE, and
@@ -40,13 +40,13 @@ class Roster(NamedTuple):
     plug_seconds: Array
 
 
-def planned_roster(online: Online) -> Roster:
+def planned_roster(online: Control) -> Roster:
     """A trip that the plan leaves out is given to the first bus, as dropped."""
     trips, buses = online.days.trips[0], online.state.buses.shape[1]
     choices = np.zeros(len(trips), CHOICE)
     choices["bus"] = np.maximum(online.plans.trips["bus"][0], 0)
     choices["dropped"] = online.plans.trips["bus"][0] == NONE
-    choices["stop"] = online.state.tasks["stop"][0]
+    choices["stop"] = online.memory.duties["stop"][0]
     rows = buses + 2
     slots = (
         online.state.points.shape[1],

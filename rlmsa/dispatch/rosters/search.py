@@ -3,10 +3,10 @@
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, inlined, kernel
+from rlmsa.control.memory import Control
 from rlmsa.dispatch.rosters.forecasting import follow_route
 from rlmsa.dispatch.rosters.roster import Roster
 from rlmsa.problem.clock import MINUTE
-from rlmsa.sim.online.state import Online
 from rlmsa.sim.state import NEVER, NONE
 
 _MOVES_FOR_A_TRIP = 8
@@ -30,7 +30,7 @@ _LEAST_GAIN = 1e-4
 
 
 @kernel
-def improve(online: Online, roster: Roster) -> None:
+def improve(online: Control, roster: Roster) -> None:
     """Its chances depend on the moment alone."""
     buses = online.state.buses[0]
     np.random.seed(online.state.episodes[0].now % 2**31)
@@ -49,7 +49,7 @@ def improve(online: Online, roster: Roster) -> None:
 
 @inlined
 def _try_route(
-    online: Online, roster: Roster, bus: int, trial: int, first: int, spare: float
+    online: Control, roster: Roster, bus: int, trial: int, first: int, spare: float
 ) -> float:
     """By how much the trial's row would lower the bus's cost, if they are alike up to `first`. One
     that raises it by more than `spare` is given up."""
@@ -75,7 +75,7 @@ def _append(roster: Roster, trial: int, bus: int, start: int, end: int) -> None:
 
 
 @inlined
-def _change_choice(online: Online, roster: Roster, bus: int, at: int, draw: float) -> None:
+def _change_choice(online: Control, roster: Roster, bus: int, at: int, draw: float) -> None:
     choice, trial = roster.choices[roster.routes[bus, at]], len(roster.lengths) - 1
     stop, hold, dropped = choice.stop, choice.hold, choice.dropped
     if draw < _STOP:
@@ -95,7 +95,7 @@ def _change_choice(online: Online, roster: Roster, bus: int, at: int, draw: floa
 
 
 @inlined
-def _some_stop(online: Online, bus: Records) -> int:
+def _some_stop(online: Control, bus: Records) -> int:
     """None, the bus's depot or one of its chargers, each as likely."""
     chosen, seen = NONE, 1
     for point in range(online.days.info[0].points):
@@ -119,7 +119,7 @@ def _place_of(roster: Roster, bus: int, trip: int) -> int:
 
 
 @inlined
-def _partner(online: Online, roster: Roster, one: int, number: int) -> tuple[int, int]:
+def _partner(online: Control, roster: Roster, one: int, number: int) -> tuple[int, int]:
     """A bus that could be in time for a trip, and the place in its route; or NONE."""
     trip, buses = online.days.trips[0, number], online.state.buses[0]
     reach = _NEAR_SECONDS + _FAR_SECONDS * np.random.random() ** 3
@@ -139,7 +139,7 @@ def _partner(online: Online, roster: Roster, one: int, number: int) -> tuple[int
 
 
 @inlined
-def _may_cut(online: Online, roster: Roster, bus: int, at: int) -> bool:
+def _may_cut(online: Control, roster: Roster, bus: int, at: int) -> bool:
     if at == roster.lengths[bus]:
         return True
     before = online.days.trips[0, roster.routes[bus, at]].preceding
@@ -168,7 +168,7 @@ def _splice(
 
 
 @inlined
-def _trade(online: Online, roster: Roster, one: int, start: int) -> None:
+def _trade(online: Control, roster: Roster, one: int, start: int) -> None:
     number = roster.routes[one, start]
     other, other_start = _partner(online, roster, one, number)
     if other == NONE:

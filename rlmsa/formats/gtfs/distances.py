@@ -7,7 +7,7 @@ from rlmsa.formats.gtfs.archive import Archive
 from rlmsa.formats.gtfs.selection import ServiceDay
 from rlmsa.formats.timetables.estimates import EARTH_METRES
 from rlmsa.problem.errors import InputError, counted, some
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 # Roads bend between stops.
 _BENDS = 1.1

@@ -13,7 +13,7 @@ from rlmsa.formats.timetables.estimates import distances, require_near
 from rlmsa.formats.timetables.fleet_tables import FleetTables
 from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.errors import InputError, unknown
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.trips import MOST_POINTS
 
 _MOST_TERMINAL_STOPS = 3 * MOST_POINTS

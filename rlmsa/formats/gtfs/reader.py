@@ -12,12 +12,7 @@ from rlmsa.formats.gtfs.archive import Archive, open_archive
 from rlmsa.formats.gtfs.distances import trip_km
 from rlmsa.formats.gtfs.fleets import with_fleets
 from rlmsa.formats.gtfs.in_seat import in_seat_links
-from rlmsa.formats.gtfs.places import (
-    Places,
-    add_sites,
-    merge_terminals,
-    read_stops,
-)
+from rlmsa.formats.gtfs.places import Places, add_sites, merge_terminals, read_stops
 from rlmsa.formats.gtfs.selection import ServiceDay, select_day
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.timetables.deadheads import deadhead_file, read_deadhead_km, read_deadheads
@@ -28,8 +23,9 @@ from rlmsa.formats.timetables.point_names import bare, fold
 from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import add_places, annotate
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.rules import UNSET, Rules
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.problem.trips import Trip
 
 

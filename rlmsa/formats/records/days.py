@@ -12,7 +12,8 @@ from rlmsa.formats.records.runs import as_runs, first_span, folded, over_plan, s
 from rlmsa.formats.records.tally import Tally
 from rlmsa.formats.tables.frames import ROW
 from rlmsa.problem.clock import DAY, HOUR, MINUTE
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 _SHORTEST_SHARE = 0.2
 _MOST_TIMES_OVER = 3

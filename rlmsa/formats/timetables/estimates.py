@@ -7,7 +7,8 @@ import numpy as np
 from rlmsa.formats.tables.table import Row
 from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.distances import Roads
-from rlmsa.problem.timetable import FORBIDDEN, Array
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import FORBIDDEN
 
 EARTH_METRES = 6_371_000
 _FARTHEST_DEPOT_KM = 200

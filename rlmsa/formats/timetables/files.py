@@ -17,11 +17,7 @@ from rlmsa.formats.timetables.deadheads import (
 )
 from rlmsa.formats.timetables.estimates import Pair, estimated_runs, require_near
 from rlmsa.formats.timetables.exports import Export, split_export
-from rlmsa.formats.timetables.fleet_tables import (
-    FleetOptions,
-    FleetTables,
-    whole_buses,
-)
+from rlmsa.formats.timetables.fleet_tables import FleetOptions, FleetTables, whole_buses
 from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
 from rlmsa.formats.timetables.point_names import PointNames, bare
 from rlmsa.formats.timetables.saving import FORMAT_VERSION, SETTINGS
@@ -33,10 +29,9 @@ from rlmsa.problem.costs import Costs
 from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import InputError, counted, some
-from rlmsa.problem.fleet import Depot
+from rlmsa.problem.fleet import Array, Depot
 from rlmsa.problem.rules import UNSET, Rules
 from rlmsa.problem.timetable import (
-    Array,
     Timetable,
     equip,
     faults_of_binding,

@@ -7,8 +7,9 @@ import numpy as np
 
 from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import counted, some
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.rules import Rules, apply_rules
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.problem.trips import DEFAULT_REST_SECONDS, Trip
 
 # Trips by number, for each block.

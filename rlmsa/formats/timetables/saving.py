@@ -12,7 +12,8 @@ from rlmsa.formats.timetables.deadheads import DEADHEADS
 from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
 from rlmsa.formats.timetables.table_sources import FLEET
 from rlmsa.problem.clock import MINUTE, clock, minutes_text
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 # Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs. Version 3
 # adds the minutes to plug in, and how a feed's deadheads were estimated.

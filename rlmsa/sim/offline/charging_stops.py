@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, subroutine
-from rlmsa.problem.fleet import UNLIMITED
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import UNLIMITED, Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.charging import ROUNDING, Batteries, battery_arrays, one_day
 from rlmsa.sim.links import (
     Connection,

@@ -5,7 +5,7 @@ always those of the blocks so far.
 """
 
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.offline.charging_stops import Charging, connection_of, is_dictated, pay_way, safe_way
 from rlmsa.sim.offline.reach import link
 from rlmsa.sim.offline.state import OfflineState

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from rlmsa.problem.chains import Chain, Stop
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.links import depot_runs
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import Batteries, battery_arrays
 from rlmsa.sim.offline.charging_stops import Charging, last_steps, reserves, start_charging
 from rlmsa.sim.offline.rules import end_days, send_all

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.compiling.kernels import Records, extended, record
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.slots import ANY_SITE, SLOT
 from rlmsa.sim.state import BUS, EPISODE, NONE, POINT, Days
 

@@ -6,11 +6,6 @@ from rlmsa.sim.state import NONE
 
 # Charge is followed moment by moment, which rounds more than a plan's sums do.
 TOLERANCE_KWH = 1e-7
-# Once a bus has used other than was planned, a dispatcher allows for this times what it has shown.
-_CAUTION = 1.15
-# In thousandths of a battery, for a bus of another subfleet than the plan's, and for a new one.
-_OTHER_SUBFLEET = 250
-_UNUSED = 10_000
 
 
 @inlined
@@ -48,14 +43,14 @@ def kwh_for_trip(online: Online, copy: int, bus: Records, trip: int) -> float:
 
 
 @inlined
-def _kwh_by_way_of(online: Online, copy: int, bus: Records, trip: int) -> float:
+def kwh_by_way_of(online: Online, copy: int, bus: Records, trip: int) -> float:
     origin = online.days.trips[online.state.episodes[copy].day, trip].origin
     return kwh_to(online, copy, bus, origin) + kwh_for_trip(online, copy, bus, trip)
 
 
 @inlined
 def has_charge_for(online: Online, copy: int, bus: Records, trip: int) -> bool:
-    return _kwh_by_way_of(online, copy, bus, trip) <= spare_kwh(online, copy, bus)
+    return kwh_by_way_of(online, copy, bus, trip) <= spare_kwh(online, copy, bus)
 
 
 @inlined
@@ -139,34 +134,3 @@ def may_go(online: Online, copy: int, bus: Records, point: int) -> bool:
         and has_run_to(online, copy, bus, point)
         and is_safe_at(online, copy, bus, point)
     )
-
-
-@inlined
-def strays(bus: Records) -> bool:
-    """Whether the bus has used other than was planned."""
-    return bus.consumption != 0 and bus.consumption != 1
-
-
-@inlined
-def lacking_kwh(online: Online, copy: int, bus: Records, trip: int) -> float:
-    """For the order to run the trip to be accepted, and for the bus not to risk running flat."""
-    needed = _kwh_by_way_of(online, copy, bus, trip)
-    if strays(bus):
-        at_worst = _CAUTION * bus.consumption * needed - kind_of(online, copy, bus).reserve
-        # A full bus can do no better than go.
-        needed = max(needed, min(at_worst, kind_of(online, copy, bus).capacity))
-    return needed - spare_kwh(online, copy, bus)
-
-
-@inlined
-def rank_by_charge(online: Online, copy: int, bus: Records, trip: int) -> int:
-    """Least for the bus that would have most of its battery left, were it to go home afterwards."""
-    day, kind = online.state.episodes[copy].day, kind_of(online, copy, bus)
-    spent = bus.spent
-    if kind.home != NONE:
-        end = online.days.trips[day, trip].destination
-        spent += kind.kwh_per_km * online.plans.km[day, end, kind.home]
-    rank = int(1000 * spent / kind.capacity)
-    if bus.subfleet != online.plans.trips[day, trip].subfleet:
-        rank += _OTHER_SUBFLEET
-    return rank if bus.used else rank + _UNUSED

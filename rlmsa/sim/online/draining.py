@@ -40,7 +40,7 @@ def next_battery_moment(online: Online, street: Street, copy: int) -> int:
         if bus.running:
             trip = online.days.trips[episode.day, bus.trip]
             takes = trip.arrival - trip.departure + street.extra[copy, bus.trip]
-            moment = _sooner(moment, bus.since + takes, now)
+            moment = _sooner(moment, bus.left_at + takes, now)
             continue
         moment = _sooner(moment, bus.arrival, now)
         if bus.plugged:
@@ -60,7 +60,7 @@ def follow_batteries(online: Online, street: Street, copy: int) -> None:
     for bus in online.state.buses[copy, : episode.fleet]:
         if bus.plugged:
             place = place_of(online, copy, bus, bus.point)
-            if episode.now - bus.since > place.plugging_in:
+            if episode.now - bus.plugged_at > place.plugging_in:
                 bus.spent = still_spent(place, bus.full_at - episode.now)
             if bus.full_at - _INSTANT <= episode.now:
                 bus.spent = 0
@@ -92,10 +92,10 @@ def _drain(online: Online, street: Street, copy: int, bus: Records) -> None:
     # A bus on a trip has not moved empty since it.
     if not (bus.moved or bus.at_home):
         factor *= street.trip_factors[copy, bus.trip]
-    behind = (episode.now - bus.since) / (bus.arrival - bus.since)
+    behind = (episode.now - bus.left_at) / (bus.arrival - bus.left_at)
     if bus.running:
         trip = online.days.trips[episode.day, bus.trip]
-        elapsed = episode.now - bus.since - online.state.runs[copy, bus.trip].extra
+        elapsed = episode.now - bus.left_at - online.state.runs[copy, bus.trip].extra
         behind = min(elapsed / (trip.arrival - trip.departure), 1 - _INSTANT)
     driven = bus.kwh_ahead - bus.run_kwh * max(1 - behind, 0)
     if driven <= 0:

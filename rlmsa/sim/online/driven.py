@@ -6,8 +6,9 @@ import numpy as np
 
 from rlmsa.checker.operation import Operation
 from rlmsa.problem.driven import Driven
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Block, Leg, Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.slots import MOVE, PLUG, SEND, UNPLUG
 from rlmsa.sim.state import DROPPED

@@ -98,7 +98,7 @@ def _has_overstayed(online: Online, copy: int, bus: Records) -> bool:
     most = max(online.days.info[episode.day].max_layover, trip.ready - trip.arrival)
     stood = bus.stood
     if not is_parked(online, copy, bus):
-        stood += (bus.since if bus.plugged else episode.now) - bus.arrival
+        stood += (bus.plugged_at if bus.plugged else episode.now) - bus.arrival
     return stood > most + online.plans.rules[episode.day].max_late
 
 

@@ -43,7 +43,8 @@ def _leave(online: Online, copy: int, bus: Records) -> None:
 def _set_out(online: Online, copy: int, bus: Records, kwh: float) -> None:
     if bus.plugged:
         unplug(online, copy, bus)
-    bus.since, bus.left = online.state.episodes[copy].now, bus.point
+    bus.left = bus.point
+    bus.left_at = online.state.episodes[copy].now
     bus.run_kwh = bus.kwh_ahead = kwh
 
 
@@ -108,7 +109,8 @@ def has_free_plug(online: Online, copy: int, point: int) -> bool:
 @inlined
 def plug_in(online: Online, copy: int, bus: Records) -> None:
     now = online.state.episodes[copy].now
-    bus.plugged, bus.since = True, now
+    bus.plugged = True
+    bus.plugged_at = now
     bus.full_at = now + seconds_at_plug(place_of(online, copy, bus, bus.point), bus.spent)
     online.state.points[copy, bus.point].taken += 1
     _log(online, copy, PLUG, bus.number, bus.point)
@@ -118,7 +120,7 @@ def plug_in(online: Online, copy: int, bus: Records) -> None:
 def unplug(online: Online, copy: int, bus: Records) -> None:
     if not bus.at_home:
         # Charging is not layover.
-        seconds = online.state.episodes[copy].now - bus.since
+        seconds = online.state.episodes[copy].now - bus.plugged_at
         bus.stood -= 0 if is_parked(online, copy, bus) else seconds
         bus.layover -= seconds
     bus.plugged = False

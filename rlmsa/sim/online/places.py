@@ -4,8 +4,8 @@ import numpy as np
 
 from rlmsa.compiling.kernels import Records, extended
 from rlmsa.problem.clock import DAY
-from rlmsa.problem.fleet import UNLIMITED
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import UNLIMITED, Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.charging import SUPPLY, Batteries
 from rlmsa.sim.state import NONE
 

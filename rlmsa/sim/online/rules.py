@@ -6,12 +6,12 @@ when a minute ends.
 """
 
 from rlmsa.compiling.kernels import Records, inlined, kernel
-from rlmsa.sim.online.charge_checks import bound_trip, is_safe_at, lacking_kwh, rank_by_charge
 from rlmsa.sim.online.draining import follow_batteries, next_battery_moment, switch_chargers
 from rlmsa.sim.online.homeward import bring_all_home, look_after_buses
 from rlmsa.sim.online.orders import deadhead, run_trip
+from rlmsa.sim.online.plans import TICK
 from rlmsa.sim.online.shortages import note_shortages
-from rlmsa.sim.online.state import TICK, Online
+from rlmsa.sim.online.state import Online
 from rlmsa.sim.online.street import Street, break_down, shown
 from rlmsa.sim.state import DROPPED, NEVER, NONE, way_home
 
@@ -19,57 +19,6 @@ from rlmsa.sim.state import DROPPED, NEVER, NONE, way_home
 @inlined
 def is_free(bus: Records, now: int) -> bool:
     return not bus.running and bus.ready <= now
-
-
-@inlined
-def may_run(online: Online, copy: int, bus: Records, trip: int) -> bool:
-    day = online.state.episodes[copy].day
-    if not online.days.fits[day, trip, bus.subfleet]:
-        return False
-    if not online.days.info[day].batteries:
-        return True
-    is_taken = bus.recalled or bound_trip(online, copy, bus) != NONE
-    if is_taken or lacking_kwh(online, copy, bus, trip) > 0:
-        return False
-    origin = online.days.trips[day, trip].origin
-    return bus.point == origin or is_safe_at(online, copy, bus, origin)
-
-
-@inlined
-def first_in(online: Online, copy: int, point: int, to_deadhead: bool, trip: int) -> int:
-    """The rested bus to take from a point for a trip, or NONE: one of the plan's subfleet first,
-    then a used one, and the longest there.
-
-    A bus that came by deadhead cannot leave by one, so it is the first to be given a trip. With
-    batteries, the fullest of the used buses goes first.
-    """
-    episode, best, best_key = online.state.episodes[copy], NONE, 0
-    planned = online.plans.trips[episode.day, trip].subfleet
-    for number in range(episode.fleet):
-        bus = online.state.buses[copy, number]
-        if bus.point == point and is_free(bus, episode.now) and not (to_deadhead and bus.moved):
-            key = bus.ready + NEVER * (0 if bus.moved else 1 if bus.used else 2 + bus.held)
-            key += 4 * NEVER * (bus.subfleet != planned)
-            if online.days.info[episode.day].batteries:
-                key = rank_by_charge(online, copy, bus, trip)
-            if (best == NONE or key < best_key) and may_run(online, copy, bus, trip):
-                best, best_key = number, key
-    return best
-
-
-@inlined
-def next_waiting(online: Online, copy: int) -> bool:
-    """Moves `episode.trip` to the next trip that is due and has not been looked at this moment."""
-    episode = online.state.episodes[copy]
-    trips = online.days.trips[episode.day, : online.days.info[episode.day].trips]
-    while episode.unseen < len(trips) and trips[episode.unseen].departure <= episode.now:
-        episode.trip = episode.unseen
-        episode.unseen += 1
-        runs, preceding = online.state.runs[copy], trips[episode.trip].preceding
-        # A bound trip is for any bus only once the trip before it is lost.
-        if runs[episode.trip].bus == NONE and (preceding == NONE or runs[preceding].bus == DROPPED):
-            return True
-    return False
 
 
 @inlined
@@ -116,7 +65,7 @@ def _send_home(online: Online, copy: int) -> None:
 
 @inlined
 def open_moment(online: Online, copy: int) -> None:
-    """Gives up the trips that can wait no longer, and looks at the others afresh."""
+    """Gives up the trips that can wait no longer, and moves the diesels that need no order."""
     episode, runs = online.state.episodes[copy], online.state.runs[copy]
     trips, max_late = online.days.info[episode.day].trips, online.plans.rules[episode.day].max_late
     while episode.first_open < trips:
@@ -129,7 +78,7 @@ def open_moment(online: Online, copy: int) -> None:
             runs[episode.first_open].bus = DROPPED
             episode.uncovered += 1
         episode.first_open += 1
-    episode.unseen, episode.done = episode.first_open, episode.first_open == trips
+    episode.done = episode.first_open == trips
     if online.days.info[episode.day].batteries:
         return
     if online.days.info[episode.day].links:
@@ -190,12 +139,3 @@ def begin_days(online: Online, street: Street) -> None:
     for copy in range(len(street.breakdowns)):
         break_down(online, street, copy)
         switch_chargers(online, street, copy)
-
-
-@inlined
-def end_moment(online: Online, street: Street, copy: int) -> None:
-    """Goes on to the next moment, or with no true delays to go by, stops until one is set."""
-    if street.extra.size:
-        advance(online, street, copy)
-    else:
-        online.state.episodes[copy].done = True

@@ -39,7 +39,7 @@ def run_flat(online: Online, copy: int, bus: Records) -> None:
     if was_trip:
         _lose_trip(online, copy, bus)
     else:
-        episode.deadhead -= bus.arrival - bus.since
+        episode.deadhead -= bus.arrival - bus.left_at
     if _latest_order(online, copy, bus, True) == NONE:
         bus.used = False
         episode.buses -= 1

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, inlined, record
 from rlmsa.problem.driven import Mishaps
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.online.conditions import Hazards
 from rlmsa.sim.online.orders import unplug
 from rlmsa.sim.online.state import Online

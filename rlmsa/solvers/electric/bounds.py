@@ -19,8 +19,8 @@ from rlmsa.columns.label_grid import Labels
 from rlmsa.columns.labels import label_trips
 from rlmsa.columns.problem import Problem
 from rlmsa.compiling.kernels import as_int64, kernel
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.intervals import most_at_once
-from rlmsa.problem.timetable import Array
 from rlmsa.sim.charging import ROUNDING, Batteries
 from rlmsa.sim.state import NONE
 

@@ -22,7 +22,7 @@ from rlmsa.columns.charging import (
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.compiling.kernels import threaded_kernel
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.charging import Batteries
 from rlmsa.sim.state import NONE
 from rlmsa.sim.steps import STEP

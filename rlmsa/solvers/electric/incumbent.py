@@ -11,8 +11,9 @@ from rlmsa.columns.smoothing import runnable
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.chains import Chain
 from rlmsa.problem.edits import with_plugs_enough
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.cuts import Cut
 from rlmsa.solvers.electric.bounds import Bound
 from rlmsa.solvers.electric.exchanges import exchange, fit_plugs

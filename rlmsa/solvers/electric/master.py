@@ -7,7 +7,7 @@ import numpy as np
 
 from rlmsa.columns.charging import NO_BLOCKS, Blocks
 from rlmsa.columns.problem import Problem, marks, not_among
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 _WHOLE, _NOISE = 1 - 1e-6, 1e-6
 # Pricing is at duals that keep this much of the last ones, which steadies them.

@@ -15,7 +15,7 @@ import numpy as np
 from rlmsa.columns.charging import Blocks
 from rlmsa.columns.problem import marks
 from rlmsa.compiling.threads import side_by_side, usable_cores
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.state import NONE
 from rlmsa.solvers.cuts import CUTS
 from rlmsa.solvers.electric.exchanges import nearby_blocks

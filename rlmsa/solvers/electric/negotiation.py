@@ -14,7 +14,7 @@ from numpy.random import Generator
 from rlmsa.columns.charging import NO_BLOCKS, Blocks, Plugs, charged, plugs_taken
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.electric.trades import draw_trade
 
 # In buses: the first price of an hour at an overbooked plug, and that of an hour at a free one,

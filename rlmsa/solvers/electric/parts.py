@@ -6,7 +6,7 @@ from rlmsa.columns.charging import Blocks
 from rlmsa.columns.problem import Problem
 from rlmsa.columns.smoothing import Smoothed
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.state import NONE
 from rlmsa.solvers.electric.exchanges import nearby_blocks
 from rlmsa.solvers.electric.incumbent import ElectricIncumbent

@@ -2,7 +2,7 @@
 
 from rlmsa.columns.charging import charged
 from rlmsa.columns.smoothing import Smoothed
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.electric.incumbent import ElectricIncumbent
 from rlmsa.solvers.electric.master import Master
 from rlmsa.solvers.electric.rounding import FULL_ROUNDS, master_of, round_up_fleet, small_gain

@@ -7,7 +7,7 @@ import numpy as np
 from rlmsa.columns.charging import Blocks
 from rlmsa.columns.problem import Problem
 from rlmsa.columns.smoothing import Smoothed
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.sim.state import NONE
 from rlmsa.solvers.electric.incumbent import ElectricIncumbent
 from rlmsa.solvers.electric.master import Master

@@ -8,7 +8,8 @@ from numpy.random import Generator
 from rlmsa.columns.charging import Blocks, of_trips
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.timetable import Array, Timetable
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.state import NONE
 
 # A cut is the less likely by a factor of e for being this far from the time of the trouble.

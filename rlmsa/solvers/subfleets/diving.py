@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.subfleets.plans import Plan
 from rlmsa.solvers.subfleets.program import Program, Relaxed, whole_bound
 

@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from rlmsa.flows.link_costs import LinkCosts
 from rlmsa.flows.pooled import NONE
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.cuts import Cut
 from rlmsa.solvers.subfleets.plans import Plan
 

@@ -9,8 +9,8 @@ from rlmsa.flows.link_costs import LinkCosts
 from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.pooled import NONE, Routes
 from rlmsa.problem.chains import Chain, chains_of, subfleet_chain
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule, subfleet_numbers
-from rlmsa.problem.timetable import Array
 
 
 class Plan(NamedTuple):

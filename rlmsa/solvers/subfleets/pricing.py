@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from rlmsa.flows.pooled import Flow, cheapest_at_each_end, reduced_costs
 from rlmsa.flows.subfleet_arcs import Graph
 from rlmsa.flows.weights import Weights
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.subfleets.program import Program
 
 NOISE = 1e-5

@@ -15,7 +15,7 @@ from scipy.sparse import csc_array, csr_array
 from rlmsa.flows.pooled import NONE, follow
 from rlmsa.flows.subfleet_arcs import SHARED, Graph, inside_costs
 from rlmsa.flows.weights import Weights
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.subfleets.plans import Plan, plan_of
 
 _POLL_SECONDS = 0.1

@@ -6,15 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rlmsa.flows.weights import Weights
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.subfleets.diving import dive
 from rlmsa.solvers.subfleets.incumbent import SubfleetIncumbent
-from rlmsa.solvers.subfleets.pricing import (
-    ArcPrices,
-    first_columns,
-    pooled_prices,
-    price_out,
-)
+from rlmsa.solvers.subfleets.pricing import ArcPrices, first_columns, pooled_prices, price_out
 from rlmsa.solvers.subfleets.program import Relaxed, whole_bound
 
 DIVES = 3

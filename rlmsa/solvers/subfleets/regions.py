@@ -10,7 +10,7 @@ from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.pooled import NONE
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.edits import select
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.solvers.subfleets.incumbent import SubfleetIncumbent
 from rlmsa.solvers.subfleets.plans import Plan
 from rlmsa.solvers.subfleets.proving import flow_prices, offer_dive, relax

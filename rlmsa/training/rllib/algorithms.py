@@ -17,7 +17,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils import metrics as names
 
 from rlmsa.agents.network import Network
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.exchange import LostLearnerError
 from rlmsa.training.rllib.experience import Experience

@@ -7,7 +7,7 @@ import numpy as np
 
 from rlmsa.compiling.kernels import kernel
 from rlmsa.envs.batch import MASK, OBSERVATIONS
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 
 class Steps(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 from ray.rllib.utils import metrics as names
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 
 _TOTALS = ("buses", "deadhead_minutes", "uncovered", "late_minutes", "cost")
 

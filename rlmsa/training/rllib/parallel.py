@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ray.rllib.core import DEFAULT_MODULE_ID
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib.experience import Experience, Steps
 from rlmsa.training.rllib.learners import LeanLearner
 from rlmsa.training.rllib.runner import BatchRunner, Round

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ray.rllib.core.columns import Columns
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib.experience import Steps
 
 _MOST_BYTES = 1_000_000_000

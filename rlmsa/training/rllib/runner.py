@@ -14,7 +14,7 @@ from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 from ray.rllib.utils.checkpoints import Checkpointable
 
 from rlmsa.envs.batch import MASK, OBSERVATIONS, BatchEnv
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.training import ray_private
 from rlmsa.training.rllib.experience import Experience, Steps, draw
 from rlmsa.training.rllib.metrics import log_episodes

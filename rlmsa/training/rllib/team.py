@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.experience import Experience, Steps
 

@@ -10,7 +10,7 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_SAMPLED_LIFETIME
 from scipy.special import log_softmax
 
-from rlmsa.problem.timetable import Array
+from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.experience import Steps
 from rlmsa.training.rllib.replay import Replay

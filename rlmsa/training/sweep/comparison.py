@@ -9,7 +9,7 @@ import numpy as np
 from rlmsa.formats.atomic import replacing
 from rlmsa.formats.tables.table import write_table
 from rlmsa.report.terminal import print_table
-from rlmsa.training.sweep.results import Result
+from rlmsa.training.tasks.results import Result
 
 Row = dict[str, Any]
 

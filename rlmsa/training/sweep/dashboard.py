@@ -11,8 +11,8 @@ from tensorboard.plugins.hparams import summary_v2 as hparams
 from tensorboard.util.tensor_util import make_tensor_proto
 
 from rlmsa.training.sweep.events import add_scalars, start_events
-from rlmsa.training.sweep.results import Result
-from rlmsa.training.sweep.settings import Settings
+from rlmsa.training.tasks.results import Result
+from rlmsa.training.tasks.settings import Settings
 
 MEASURES = {
     "reward": "Reward",

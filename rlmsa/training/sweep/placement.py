@@ -5,7 +5,7 @@ from dataclasses import replace
 from rlmsa.problem.errors import InputError
 from rlmsa.training.ray_session import available, require_room
 from rlmsa.training.rllib.settings import Resources
-from rlmsa.training.sweep.task import Task
+from rlmsa.training.tasks.task import Task
 
 
 def fitted(task: Task) -> Task:

@@ -11,13 +11,13 @@ from rlmsa.problem.errors import InputError, counted
 from rlmsa.report.terminal import Bars
 from rlmsa.training.ray_session import cluster_address, ray_session
 from rlmsa.training.rllib.settings import require_cuda
-from rlmsa.training.sweep.compose import Config, Request, read_request
 from rlmsa.training.sweep.placement import fitted, lack_of_room
 from rlmsa.training.sweep.run_folder import FORMAT_VERSION, RUN_FILE, Trial, read_run, write_json
-from rlmsa.training.sweep.settings import read_settings
 from rlmsa.training.sweep.storage import Storage, open_storage
 from rlmsa.training.sweep.sweeper import Sweeper
-from rlmsa.training.sweep.task import task_loader
+from rlmsa.training.tasks.compose import Config, Request, read_request
+from rlmsa.training.tasks.settings import read_settings
+from rlmsa.training.tasks.task import task_loader
 
 Jobs = dict[str, dict[str, Config]]
 

@@ -19,9 +19,9 @@ from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
 from rlmsa.training.sweep.dashboard import trial_hparams
 from rlmsa.training.sweep.events import add_scalars, start_events
-from rlmsa.training.sweep.results import Result, result_of
-from rlmsa.training.sweep.task import Outcome, Task
 from rlmsa.training.sweep.trial import Report
+from rlmsa.training.tasks.results import Result, result_of
+from rlmsa.training.tasks.task import Outcome, Task
 
 # Version 2 adds a result's reward, and a run's search and the digests of its further inputs.
 FORMAT_VERSION = 2

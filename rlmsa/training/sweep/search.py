@@ -21,10 +21,10 @@ from rlmsa.problem.errors import InputError
 from rlmsa.training.sweep.failures import Failure
 from rlmsa.training.sweep.placement import bundles, fitted
 from rlmsa.training.sweep.run_folder import write_json
-from rlmsa.training.sweep.settings import Search
-from rlmsa.training.sweep.task import Task
 from rlmsa.training.sweep.trial import run_trial
 from rlmsa.training.sweep.tuning import Courier, fit
+from rlmsa.training.tasks.settings import Search
+from rlmsa.training.tasks.task import Task
 
 FORMAT_VERSION = 1
 _STATE = "search.json"

@@ -13,15 +13,15 @@ from rlmsa.training.sweep import dashboard
 from rlmsa.training.sweep.comparison import compare, print_comparison, write_comparison
 from rlmsa.training.sweep.events import read_curves
 from rlmsa.training.sweep.failures import Failure
-from rlmsa.training.sweep.measures import Measures
 from rlmsa.training.sweep.placement import fitted, lack_of_room
-from rlmsa.training.sweep.results import Result, days_name, print_results, write_results
 from rlmsa.training.sweep.run_folder import Trial
-from rlmsa.training.sweep.savings import print_savings, savings, write_savings
 from rlmsa.training.sweep.storage import Storage
-from rlmsa.training.sweep.task import Task
 from rlmsa.training.sweep.trial import Report
 from rlmsa.training.sweep.tuning import run_trials
+from rlmsa.training.tasks.measures import Measures
+from rlmsa.training.tasks.results import Result, days_name, print_results, write_results
+from rlmsa.training.tasks.savings import print_savings, savings, write_savings
+from rlmsa.training.tasks.task import Task
 
 
 class Sweeper:

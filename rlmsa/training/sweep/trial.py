@@ -14,8 +14,8 @@ from rlmsa.agents.policy import Policy, untrained
 from rlmsa.training.rllib.algorithms import BatchAlgorithm
 from rlmsa.training.sweep.dashboard import MEASURES
 from rlmsa.training.sweep.events import Scalar
-from rlmsa.training.sweep.results import result_of
-from rlmsa.training.sweep.task import Outcome, Task
+from rlmsa.training.tasks.results import result_of
+from rlmsa.training.tasks.task import Outcome, Task
 
 _REPORT_SECONDS = 1.0
 # Above this many episodes, the curves hold the mean of each batch.

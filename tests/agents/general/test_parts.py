@@ -7,7 +7,7 @@ from rlmsa import Operation
 from rlmsa.agents.agent import as_agent
 from rlmsa.agents.assembly import offline_simulator, online_simulator
 from rlmsa.agents.general.demand import demand_of
-from rlmsa.agents.general.onward import onward_of
+from rlmsa.agents.general.offline.onward import onward_of
 from rlmsa.agents.policy import as_policy
 from rlmsa.agents.rollout import play
 from rlmsa.formats.delays import delay_model

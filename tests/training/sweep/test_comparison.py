@@ -1,5 +1,5 @@
 from rlmsa.training.sweep.comparison import compare
-from rlmsa.training.sweep.results import Result
+from rlmsa.training.tasks.results import Result
 
 
 def row(variant, seed, gap):

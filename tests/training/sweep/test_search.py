@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from rlmsa.training.sweep.compose import read_request
+from rlmsa.training.tasks.compose import read_request
 from tests.training.helpers import results
 
 

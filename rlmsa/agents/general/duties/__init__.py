@@ -1,0 +1,1 @@
+"""The general agent on a day with batteries, which changes each bus's duty."""

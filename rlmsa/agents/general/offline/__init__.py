@@ -1,0 +1,1 @@
+"""The general agent offline, which gives each departure a bus."""

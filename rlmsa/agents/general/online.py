@@ -1,0 +1,116 @@
+"""The general agent's online parts, which give each copy to the agent for its kind of day.
+
+One policy serves both, so each has its own share of the observation.
+"""
+
+import numpy as np
+
+from rlmsa.agents.cost_reward import CostInAdvance
+from rlmsa.agents.general.demand import Demand, demand_of
+from rlmsa.agents.general.departures import features as departures
+from rlmsa.agents.general.departures.rewards import add_sure_costs
+from rlmsa.agents.general.departures.screening import DEPARTURE_TURN, screen_departures
+from rlmsa.agents.general.duties import features as duties
+from rlmsa.agents.general.duties.rewards import add_duty_costs
+from rlmsa.agents.general.duties.screening import DUTY_TURN, LOOK, screen_duties
+from rlmsa.agents.target_set import TargetSet
+from rlmsa.compiling.kernels import Records, inlined, kernel
+from rlmsa.control.memory import Control
+from rlmsa.control.simulator import OnlineSimulator
+from rlmsa.problem.errors import require_whole
+from rlmsa.problem.fleet import Array
+from rlmsa.sim.parts import Features
+from rlmsa.sim.slots import DROP, MOVE, SEND, WAIT
+from rlmsa.sim.state import NONE
+
+# Where each agent's numbers start, in the context and in a slot.
+_DEPARTURES, _DUTIES = 4, 4 + departures.CONTEXT
+_DEPARTURE_SLOT, _DUTY_SLOT = 5, 5 + departures.PER_SLOT
+_SHIFT_HOURS = 8
+
+
+def _copies(simulator: OnlineSimulator) -> tuple[Array, Array]:
+    """Those under way with diesels, and those with batteries."""
+    electric = simulator.days.info["batteries"][simulator.state.episodes["day"]]
+    return (~(simulator.done | electric)).nonzero()[0], (electric & ~simulator.done).nonzero()[0]
+
+
+class GeneralScreening(TargetSet[OnlineSimulator]):
+    def __init__(self, size: int = 8) -> None:
+        require_whole("the size of the target bus set", size, 4, 1000)
+        super().__init__(size)
+
+    def prepare(self, simulator: OnlineSimulator) -> None:
+        copies, stands = len(simulator.instances), simulator.arrays.plans.rules["stands"].max()
+        self._departures = np.zeros(copies, DEPARTURE_TURN), np.full((copies, stands), NONE)
+        self._duties = np.zeros(copies, DUTY_TURN), np.full(simulator.state.buses.shape, NONE, LOOK)
+
+    def records(self) -> list[Array]:
+        return [*self._departures, *self._duties]
+
+    def screen(self, simulator: OnlineSimulator) -> None:
+        diesel, electric = _copies(simulator)
+        if diesel.size:
+            screen_departures(simulator.arrays, simulator.street, diesel, *self._departures)
+        if electric.size:
+            screen_duties(simulator.arrays, simulator.street, electric, *self._duties)
+
+
+class GeneralFeatures(Features[OnlineSimulator]):
+    per_slot = _DUTY_SLOT + duties.PER_SLOT
+
+    def context(self, points: int) -> int:
+        return _DUTIES + duties.CONTEXT
+
+    def observe(self, simulator: OnlineSimulator, context: Array, slots: Array) -> None:
+        online, (diesel, electric) = simulator.arrays, _copies(simulator)
+        _observe(online, simulator.table(demand_of), context, slots)
+        if diesel.size:
+            own = context[:, _DEPARTURES:], slots[..., _DEPARTURE_SLOT:]
+            departures.observe_departures(online, diesel, *own)
+        if electric.size:
+            duties.observe_duties(online, electric, context[:, _DUTIES:], slots[..., _DUTY_SLOT:])
+
+
+class OnlineCostInAdvance(CostInAdvance[OnlineSimulator]):
+    """The plan's buses are paid for from the start, and so is what each agent sees coming."""
+
+    def potential(self, simulator: OnlineSimulator) -> Array:
+        episodes, (diesel, electric) = simulator.state.episodes, _copies(simulator)
+        planned = np.array([len(operation.plan.blocks) for operation in simulator.operations])
+        unstarted = np.maximum(planned[simulator.instances] - episodes["buses"], 0)
+        costs = simulator.days.info["bus"][episodes["day"]] * unstarted
+        if diesel.size:
+            add_sure_costs(simulator.arrays, diesel, costs)
+        if electric.size:
+            add_duty_costs(simulator.arrays, electric, costs)
+        return costs
+
+
+@kernel
+def _observe(online: Control, demand: Demand, context: Array, slots: Array) -> None:
+    for copy, episode in enumerate(online.state.episodes):
+        if not episode.done:
+            _describe_day(online, demand, copy, context[copy])
+            for place, slot in enumerate(online.state.slots[copy]):
+                if slot.open:
+                    _describe_action(slot, slots[copy, place])
+
+
+@inlined
+def _describe_day(online: Control, demand: Demand, copy: int, out: Array) -> None:
+    episode = online.state.episodes[copy]
+    ahead = demand.ahead[episode.day, episode.first_open]
+    out[0] = ahead.hours / episode.fleet / _SHIFT_HOURS
+    out[1] = 2 * (1 - ahead.peak / episode.fleet)
+    out[2] = 2 * (1 - ahead.in_an_hour / episode.fleet)
+    out[3] = 4 * online.forecast.spread[copy]
+
+
+@inlined
+def _describe_action(slot: Records, out: Array) -> None:
+    out[0] = slot.priority
+    out[1] = slot.action == SEND
+    out[2] = slot.action == MOVE
+    out[3] = slot.action == WAIT
+    out[4] = slot.action == DROP

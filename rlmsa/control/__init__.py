@@ -1,0 +1,1 @@
+"""What dispatchers and online agents share. Private: `docs/api.md` lists what is public."""

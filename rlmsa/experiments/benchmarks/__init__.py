@@ -1,0 +1,1 @@
+"""What `rlmsa benchmark` measures. Private: `docs/api.md` lists what is public."""

@@ -1,1 +1,0 @@
-"""The benchmarks that need Ray. Private: `docs/api.md` lists what is public."""

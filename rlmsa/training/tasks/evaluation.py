@@ -1,0 +1,63 @@
+"""`rlmsa evaluate`: a stored policy on a task's test set, beside the same yardsticks as a sweep."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from time import perf_counter
+
+from rlmsa.agents.policy import Policy, as_policy
+from rlmsa.formats.atomic import replacing, require_free
+from rlmsa.problem.errors import InputError, unknown
+from rlmsa.report.terminal import Bars
+from rlmsa.training.tasks.compose import choices, read_request
+from rlmsa.training.tasks.measures import Measures
+from rlmsa.training.tasks.results import days_name, print_results, result_of, write_results
+from rlmsa.training.tasks.savings import print_savings, savings, write_savings
+from rlmsa.training.tasks.settings import read_settings
+from rlmsa.training.tasks.task import Task, task_loader
+
+_NAME = "policy"
+
+
+def evaluate(policy: str, task_name: str, out: Path | None) -> None:
+    if out is not None:
+        require_free(out, "Choose another --out.")
+    with Bars().status(f"Evaluating on {task_name}"):
+        task = _test_task(policy, task_name)
+        assert task.init is not None
+        started = perf_counter()
+        outcome = task.evaluate(task.init)
+        result = result_of(_NAME, task.settings.seeds[0], outcome, perf_counter() - started)
+        beside = Measures({_NAME: task})
+        beside.add_untrained({_NAME: replace(task, init=None)})
+    found = {_NAME: savings(task, [result], [beside.untrained[_NAME], *beside.methods[_NAME]])}
+    online = task.settings.phase == "online"
+    print_results(f"{task_name}: {days_name(task)}", [result, *beside.rows()], online)
+    print_savings(found)
+    if out is not None:
+        with replacing(out) as draft:
+            draft.mkdir()
+            write_results(draft / "results.csv", [result], online)
+            write_results(draft / "yardsticks.csv", beside.rows(), online)
+            write_savings(draft / "savings.csv", found)
+
+
+def _test_task(given: str, name: str) -> Task:
+    """The task with the policy's own agent and seed, and with the test set as its only days."""
+    if name not in choices("task"):
+        raise unknown("task", name, choices("task"))
+    (config,) = read_request([f"task={name}", "online.offline_policy=shipped"]).jobs[""].values()
+    phase = config["phase"]
+    policy = (
+        as_policy(None, phase, f"general_{phase}") if given == "shipped" else Policy.load(given)
+    )
+    if policy.phase != phase:
+        raise InputError(f"{given}: is an {policy.phase} policy, but the task {name} is {phase}.")
+    config |= {
+        "agent": asdict(policy.agent),
+        "init": given,
+        "seeds": [policy.training.get("seed", 0)],
+        "timetable": config["test"],
+        "validation": None,
+        "test": None,
+    }
+    return task_loader()(read_settings(config))

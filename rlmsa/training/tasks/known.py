@@ -1,0 +1,69 @@
+"""What is stored for the tasks' days, so that a sweep solves nothing.
+
+Each file of `best_known/` has schedules with their bounds, by the fingerprint of their timetable,
+and online also the dispatchers' figures, by a digest of the days that they drove.
+"""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rlmsa.formats.versions import read_versioned
+from rlmsa.problem.chains import Chain, Stop, chains_of
+from rlmsa.problem.costs import Figures
+from rlmsa.problem.legs import from_chains
+from rlmsa.problem.schedule import Schedule
+from rlmsa.problem.timetable import Timetable
+from rlmsa.training.tasks.inputs import fingerprint
+
+FORMAT_VERSION = 1
+FOLDER = Path(__file__).parent / "best_known"
+_KEY_DIGITS = 16
+
+
+def key_of(timetable: Timetable) -> str:
+    return fingerprint([timetable])[:_KEY_DIGITS]
+
+
+def best_known(timetable: Timetable) -> Schedule | None:
+    entry = stored("schedules").get(key_of(timetable))
+    if entry is None:
+        return None
+    schedule = from_chains(timetable, map(_chain, entry["blocks"]))
+    return replace(schedule, bound=schedule.cost if entry["proved"] else entry["bound"])
+
+
+def known_dispatchers(days_digest: str) -> dict[str, list[Figures]]:
+    """Each dispatcher's figures for each day, or none."""
+    found = stored("dispatchers").get(days_digest, {})
+    return {name: [Figures(*day) for day in days] for name, days in found.items()}
+
+
+def entry_of(schedule: Schedule) -> dict[str, Any]:
+    """A block is its home, its type, its trips, and its stops with the place of each."""
+    blocks = [
+        (home, kind, trips, [(at, *stop) for at, stop in enumerate(stops) if stop != Stop()])
+        for home, trips, kind, stops in chains_of(schedule)
+    ]
+    return {
+        "name": schedule.timetable.name,
+        "cost": round(schedule.cost, 6),
+        "bound": round(schedule.best_possible.cost, 6),
+        "proved": bool(schedule.optimal),
+        "blocks": blocks,
+    }
+
+
+def _chain(block: list[Any]) -> Chain:
+    home, kind, trips, calls = block
+    stops = [Stop()] * (len(trips) + 1)
+    for at, *stop in calls:
+        stops[at] = Stop(*stop)
+    return Chain(home, trips, kind, stops)
+
+
+@cache
+def stored(part: str) -> dict[str, Any]:
+    files = (read_versioned(path, FORMAT_VERSION) for path in sorted(FOLDER.glob("*.json")))
+    return {key: entry for file in files for key, entry in file[part].items()}
