@@ -24,12 +24,12 @@ from numba.core.extending import _Intrinsic
 from numba.extending import is_jitted
 
 from rlmsa.compiling import calls
-from rlmsa.compiling.cache_folder import cache_folder
+from rlmsa.compiling.ahead import note_missing, under_way
+from rlmsa.compiling.cache_folder import SUFFIX, cache_folder
 from rlmsa.formats.atomic import write_bytes
 from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import InputError
 
-_SUFFIX = ".rlmsa-kernel"
 _UNUSED_SECONDS = 60 * DAY
 _LONGEST_WAIT_SECONDS = 120
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -47,6 +47,7 @@ def _compile_in_turn(dispatcher: Any, compile_: Callable[[Any], Any], signature:
     """A process that wants a kernel which another is compiling waits for that, and loads it."""
     name = f"{dispatcher.py_func.__module__}.{dispatcher.__name__}.lock"
     with ExitStack() as held:
+        held.callback(under_way.__delitem__, slice(len(under_way), None))
         # Without the lock, the work is only done twice.
         with suppress(OSError, NotImplementedError):
             held.enter_context(FileLock(cache_folder() / name, timeout=_LONGEST_WAIT_SECONDS))
@@ -69,6 +70,7 @@ class _Cache(caching.NullCache):
         checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
         if checksum != hashlib.sha256(code).digest():
             _begin_compiling()
+            note_missing(self._dispatcher.py_func.__module__.removeprefix("rlmsa."))
             return None
         with suppress(OSError):
             path.touch()
@@ -93,7 +95,7 @@ class _Cache(caching.NullCache):
             [*_sources(self._dispatcher, set())],
         )
         digest = hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
-        return cache_folder() / f"{self._dispatcher.__name__.lstrip('_')}-{digest}{_SUFFIX}"
+        return cache_folder() / f"{self._dispatcher.__name__.lstrip('_')}-{digest}{SUFFIX}"
 
 
 def _describe_type(kind: Any) -> object:
@@ -146,7 +148,7 @@ def _begin_compiling() -> None:
         file=sys.stderr,
         flush=True,
     )
-    for entry in cache_folder().glob(f"*{_SUFFIX}"):
+    for entry in cache_folder().glob(f"*{SUFFIX}"):
         with suppress(OSError):
             if entry.stat().st_mtime < time.time() - _UNUSED_SECONDS:
                 entry.unlink()

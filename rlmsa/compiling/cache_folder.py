@@ -10,6 +10,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 VARIABLE = "RLMSA_CACHE_DIR"
+SUFFIX = ".rlmsa-kernel"
 
 
 @cache

@@ -8,6 +8,7 @@ from numba import njit
 
 from rlmsa.compiling.cache import use_cache
 from rlmsa.compiling.calls import with_plain_arguments
+from rlmsa.compiling.linking import StepCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,11 +19,13 @@ Records = Any
 as_int64: Any = np.int64
 
 
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_INNER = {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": StepCompiler}
 
 
-def _compiled(function: Callable[..., Any], **options: bool) -> Any:
-    return with_plain_arguments(njit(error_model="numpy", **options)(function))
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    return with_plain_arguments(
+        njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    )
 
 
 def kernel(function: F) -> F:

@@ -20,6 +20,8 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
+from rlmsa.compiling.ahead import compiling_progress
+
 _LOG_SECONDS = 10
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -76,7 +78,8 @@ class Bars:
         finished, started, self._detail = threading.Event(), time.monotonic(), ""
 
         def line() -> str:
-            return f"{plain(doing)} ({time.monotonic() - started:.0f} s){self._detail}"
+            detail = f": {compiling}" if (compiling := compiling_progress()) else self._detail
+            return f"{plain(doing)} ({time.monotonic() - started:.0f} s){detail}"
 
         def remind(say: Callable[[Text], None], seconds: float) -> None:
             while not finished.wait(seconds):

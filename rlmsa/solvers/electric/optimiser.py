@@ -17,11 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.columns.charging import charged
-from rlmsa.columns.problem import marks
-from rlmsa.columns.smoothing import Smoothed, flow_prizes
+from rlmsa.columns.problem import ElectricDay, marks
+from rlmsa.columns.smoothing import Smoothed, flow_prizes, runnable
+from rlmsa.compiling.ahead import compiling_ahead
 from rlmsa.generator.networks import generate
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.cuts import Cut
+from rlmsa.solvers.electric.bounds import Bound
 from rlmsa.solvers.electric.incumbent import ElectricIncumbent
 from rlmsa.solvers.electric.means import Rounds, fit_to_plugs
 from rlmsa.solvers.electric.proving import MOST_ROWS, prove_from, solve_whole
@@ -69,12 +71,19 @@ def electric_optimiser(timetable: Timetable, waiting: Callable[[], None]) -> Opt
 @cache
 def warm_up() -> None:
     """Compiles the kernels, or loads them, before any time limit begins."""
-    best = ElectricIncumbent(generate(trips=12, control_points=2, electric="city"), lambda: None)
-    smoothed = Smoothed(best.whole, flow_prizes(best.day), best.plan)
+    tiny = generate(trips=12, control_points=2, electric="city")
+    with compiling_ahead(partial(_price_columns, tiny)):
+        best = ElectricIncumbent(tiny, lambda: None)
+        best.exchanged(Cut(0, np.inf, 0), 0)
+        marks(best.plan)
+        _price_columns(tiny)
+
+
+def _price_columns(timetable: Timetable) -> None:
+    whole = runnable(ElectricDay(timetable))
+    smoothed = Smoothed(whole, flow_prizes(whole.day))
     smoothed.improve(1.0)
-    best.duals_bound.rivals(smoothed.duals, 0)
-    best.exchanged(Cut(0, np.inf, 0), 0)
-    marks(best.plan)
+    Bound(whole, 0).rivals(smoothed.duals, 0)
 
 
 def _improve(best: ElectricIncumbent, deadline: float) -> None:
