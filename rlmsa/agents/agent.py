@@ -21,12 +21,6 @@ class Agent:
     reward: Choice
     network: Choice
 
-    @property
-    def screening_name(self) -> str:
-        return (
-            self.screening if isinstance(self.screening, str) else str(self.screening.get("kind"))
-        )
-
 
 def as_agent(agent: "Agent | str | Mapping[str, Any]") -> Agent:
     """An agent from a name, or from a mapping whose missing parts are those of its `name`."""

@@ -1,10 +1,11 @@
 """Puts an agent's parts into the simulator of a phase."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 from rlmsa.agents.agent import Agent
 from rlmsa.agents.built_in import build
+from rlmsa.agents.traits import Windowed
 from rlmsa.checker.operation import Operation
 from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.errors import require_number
@@ -12,14 +13,6 @@ from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.online.conditions import Conditions
 from rlmsa.sim.parts import Features, Parts, Reward, Screening
-
-
-@runtime_checkable
-class Windowed(Protocol):
-    """An online screening whose deadheads come from an offline policy, run some minutes ahead."""
-
-    offline_policy: Any
-    window_minutes: float
 
 
 def offline_simulator(

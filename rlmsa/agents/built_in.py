@@ -82,8 +82,7 @@ def built_in(part: str, name: str, phase: str = "offline") -> Any:
 
 def build(what: str, choice: Choice, base: type, phase: str, *args: Any) -> Any:
     """The part that `choice` names, made with `args` and its own options."""
-    options = dict(choice) if isinstance(choice, Mapping) else {"kind": choice}
-    kind = str(options.pop("kind", None))
+    kind, options = kind_and_options(choice)
     part = part_class(what, kind, phase)
     # A policy file names its parts, and must not be able to call anything else.
     if not (isinstance(part, type) and issubclass(part, base)):
@@ -92,6 +91,11 @@ def build(what: str, choice: Choice, base: type, phase: str, *args: Any) -> Any:
         return part(*args, **options)
     except TypeError as error:
         raise InputError(f"bad options for the {what} {kind!r}: {error}.") from None
+
+
+def kind_and_options(choice: Choice) -> tuple[str, dict[str, Any]]:
+    options = dict(choice) if isinstance(choice, Mapping) else {"kind": choice}
+    return str(options.pop("kind", None)), options
 
 
 def part_class(what: str, kind: str, phase: str) -> Any:

@@ -147,10 +147,8 @@ def _offer_planned(days: Days, state: OfflineState, assigned: Records) -> None:
         while not episode.done and assigned[copy, episode.trip].bus == NONE:
             leave_uncovered(days, state, copy)
         if not episode.done:
-            chosen, origin = (
-                assigned[copy, episode.trip],
-                days.trips[episode.day, episode.trip].origin,
-            )
+            chosen = assigned[copy, episode.trip]
+            origin = days.trips[episode.day, episode.trip].origin
             used = chosen.bus < episode.fleet
             point = state.buses[copy, chosen.bus].point if used else chosen.home
             seconds = days.deadhead[episode.day, point, origin]
@@ -162,7 +160,7 @@ def _offer_planned(days: Days, state: OfflineState, assigned: Records) -> None:
 
 
 @kernel
-def _offer_driven(online: Control, street: Street, orders: Records, done: Array) -> None:
+def _offer_driven(online: Control, street: Street | None, orders: Records, done: Array) -> None:
     for copy, episode in enumerate(online.state.episodes):
         while not episode.done:
             order = orders[copy, done[copy]]

@@ -1,7 +1,8 @@
 """A trained policy: safetensors weights and versioned JSON, with no Ray and no pickle."""
 
+import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -58,6 +59,10 @@ class Policy:
             raise InputError(f"{folder / _DESCRIPTION}: is damaged ({error!r}).") from None
         try:
             weights = safetensors.torch.load((folder / _WEIGHTS).read_bytes())
+            with safetensors.safe_open(folder / _WEIGHTS, "pt") as file:
+                checksum = (file.metadata() or {}).get("sha256")
+            if checksum not in (None, weights_digest(weights)):
+                raise InputError(f"{folder / _WEIGHTS}: is damaged. Restore it, or train again.")
             network.load_state_dict(weights)
         except (OSError, safetensors.SafetensorError) as error:
             raise InputError(f"{folder / _WEIGHTS}: cannot be read ({error}).") from None
@@ -84,7 +89,14 @@ class Policy:
         with replacing(folder) as draft:
             draft.mkdir()
             (draft / _DESCRIPTION).write_text(json.dumps(description, indent=2) + "\n")
-            (draft / _WEIGHTS).write_bytes(safetensors.torch.save(self.network.state_dict()))
+            weights = self.network.state_dict()
+            stored = safetensors.torch.save(weights, {"sha256": weights_digest(weights)})
+            (draft / _WEIGHTS).write_bytes(stored)
+
+
+def weights_digest(weights: Mapping[str, torch.Tensor]) -> str:
+    parts = (weights[name].cpu().reshape(-1).view(torch.uint8).numpy() for name in sorted(weights))
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
 def as_policy(policy: "Policy | str | Path | None", phase: str, shipped: str) -> Policy:

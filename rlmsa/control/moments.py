@@ -23,9 +23,9 @@ def next_waiting(online: Control, copy: int) -> bool:
 
 
 @inlined
-def end_moment(online: Control, street: Street, copy: int) -> None:
+def end_moment(online: Control, street: Street | None, copy: int) -> None:
     """Goes on to the next moment, or with no true delays to go by, stops until one is set."""
-    if street.extra.size:
+    if street is not None:
         advance(online, street, copy)
         online.memory.episodes[copy].unseen = online.state.episodes[copy].first_open
     else:

@@ -17,7 +17,7 @@ from rlmsa.sim.online.orders import deadhead, drop, run_trip
 from rlmsa.sim.online.plans import plan_arrays
 from rlmsa.sim.online.rules import begin_days
 from rlmsa.sim.online.state import OnlineState, online_day_arrays
-from rlmsa.sim.online.street import new_street, no_street
+from rlmsa.sim.online.street import Street, new_street
 from rlmsa.sim.parts import Parts
 from rlmsa.sim.simulator import Simulator, Streams
 from rlmsa.sim.slots import DROP, MOVE, SEND, TRADE, WAIT
@@ -33,6 +33,7 @@ class OnlineSimulator(Simulator):
     online = True
     day_arrays = staticmethod(online_day_arrays)
     state: OnlineState
+    street: Street | None = None
 
     def __init__(
         self,
@@ -48,6 +49,7 @@ class OnlineSimulator(Simulator):
 
     @property
     def extra(self) -> Array:
+        assert self.street is not None
         return self.street.extra
 
     @property
@@ -65,7 +67,7 @@ class OnlineSimulator(Simulator):
 
     def records(self) -> list[Array]:
         own = [*self.arrays.memory, *self.arrays.forecast]
-        return [*super().records(), *own, *self.street, self._mishaps]
+        return [*super().records(), *own, *(self.street or ()), self._mishaps]
 
     def start(self, rng: Streams) -> None:
         plans = stack([self._plans[number] for number in self.loaded])
@@ -75,7 +77,6 @@ class OnlineSimulator(Simulator):
         operations = [self.operations[number] for number in self.instances]
         self._mishaps = np.empty(len(operations), object)
         if self.conditions is None:
-            self.street = no_street(len(operations))
             return
         delays, hazards = self.conditions
         extras = []

@@ -1,25 +1,18 @@
 """`fifo`: first in, first out at each control point, with the plan's deadheads and no others."""
 
-from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import kernel
 from rlmsa.control.choosing import first_in
 from rlmsa.control.depot_runs import run_depot_runs
-from rlmsa.control.memory import Control, one_copy
+from rlmsa.control.memory import Control
 from rlmsa.control.moments import next_waiting
-from rlmsa.dispatch.interface import Order, Situation
-from rlmsa.dispatch.tracked_day import TrackedDay
+from rlmsa.dispatch.tracked_day import TrackingDispatcher
 from rlmsa.sim.online.orders import deadhead, run_trip
 from rlmsa.sim.state import NONE
 
 
-class FifoDispatcher:
-    def __init__(self, operation: Operation) -> None:
-        self._day = TrackedDay(one_copy(operation))
-
-    def decide(self, situation: Situation) -> list[Order]:
-        self._day.show(situation)
-        _dispatch(self._day.online)
-        return self._day.orders()
+class FifoDispatcher(TrackingDispatcher):
+    def give_orders(self) -> None:
+        _dispatch(self.online)
 
 
 @kernel

@@ -32,6 +32,9 @@ class Situation(NamedTuple):
     bus_kwh_ahead: what the rest of the run that it is on is planned to use.
     bus_consumption: what it has used today over what was planned, or 0 until it has moved.
     point_plugs: for each point, the plugs that work.
+
+    NaN means unknown in `trip_departure`, `trip_extra` and `bus_consumption`, and is refused
+    elsewhere.
     """
 
     now: int
@@ -86,6 +89,6 @@ Order = Run | Deadhead | GiveUp | Charge | Unplug
 
 
 class Dispatcher(Protocol):
-    """Serves one day, and is asked in time order."""
+    """Serves one day. It may be new at any moment, and its orders may not have been followed."""
 
     def decide(self, situation: Situation) -> list[Order]: ...

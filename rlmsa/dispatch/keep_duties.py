@@ -1,21 +1,14 @@
 """`plan` with batteries: each bus keeps its block."""
 
-from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import kernel
 from rlmsa.control.bookings import keep_duties, notes_off_plan
-from rlmsa.control.memory import Control, one_copy
-from rlmsa.dispatch.interface import Order, Situation
-from rlmsa.dispatch.tracked_day import TrackedDay
+from rlmsa.control.memory import Control
+from rlmsa.dispatch.tracked_day import TrackingDispatcher
 
 
-class DutyDispatcher:
-    def __init__(self, operation: Operation) -> None:
-        self._day = TrackedDay(one_copy(operation))
-
-    def decide(self, situation: Situation) -> list[Order]:
-        self._day.show(situation)
-        drive_plan(self._day.online)
-        return self._day.orders()
+class DutyDispatcher(TrackingDispatcher):
+    def give_orders(self) -> None:
+        drive_plan(self.online)
 
 
 @kernel

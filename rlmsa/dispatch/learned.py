@@ -8,20 +8,18 @@ from rlmsa.agents.assembly import online_simulator
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, require_fit
 from rlmsa.agents.rollout import one_thread
+from rlmsa.agents.traits import traits_of
 from rlmsa.checker.operation import Operation
+from rlmsa.dispatch.believing import BelievingDispatcher
 from rlmsa.dispatch.interface import Order, Situation
 from rlmsa.dispatch.keep_plan import plan_dispatcher
-from rlmsa.dispatch.tracked_day import TrackedDay
+from rlmsa.dispatch.tracked_day import TrackingDispatcher
 from rlmsa.problem.errors import InputError
 
 Weights = Policy | str | Path | None
 
 
-def is_the_papers(policy: Policy) -> bool:
-    return policy.agent.screening_name not in ("lookahead", "scenarios", "general")
-
-
-class PolicyDispatcher:
+class PolicyDispatcher(TrackingDispatcher):
     def __init__(
         self,
         operation: Operation,
@@ -45,28 +43,40 @@ class PolicyDispatcher:
         self._simulator.load([0])
         self._simulator.start(np.random.default_rng(0))
         self._simulator.screening.prepare(self._simulator)
-        self._day = TrackedDay(self._simulator.arrays)
+        super().__init__(operation, self._simulator.arrays)
+
+    def recall(self, situation: Situation) -> None:
+        super().recall(situation)
+        self._simulator.screening.prepare(self._simulator)
+
+    def compile_last_kernels(self) -> None:
+        """Those that a first decision would come to last. It is of no further use afterwards."""
+        simulator = self._simulator
+        if compile_search := getattr(simulator.screening, "_compile_search", None):
+            compile_search(simulator)
+        choose(self._policy, simulator)
+        simulator.done[:] = True
+        simulator.observe()
+        simulator.apply(np.zeros(1, np.int64))
 
     def take_over(self, now: int) -> None:
         """From the plan's dispatcher, which has made the depot runs that were due before now."""
-        runs = self._simulator.arrays.plans.deadheads[0]
-        self._simulator.arrays.memory.settled[0] |= (runs["pulls_out"] | runs["pulls_in"]) & (
+        runs = self.online.plans.deadheads[0]
+        self.online.memory.settled[0] |= (runs["pulls_out"] | runs["pulls_in"]) & (
             runs["start"] < now
         )
 
-    def decide(self, situation: Situation) -> list[Order]:
+    def give_orders(self) -> None:
         simulator = self._simulator
-        self._day.show(situation)
         simulator.screening.screen(simulator)
         while not simulator.done[0]:
             simulator.observe()
             with one_thread():
                 simulator.apply(choose(self._policy, simulator))
             simulator.screening.screen(simulator)
-        return self._day.orders()
 
 
-class RlMsaDispatcher:
+class RlMsaDispatcher(BelievingDispatcher):
     """The paper's: the plan until a delay shows, then the online agent and the time window."""
 
     def __init__(
@@ -77,7 +87,9 @@ class RlMsaDispatcher:
         window_minutes: float = WINDOW_MINUTES,
     ) -> None:
         weights = as_policy(policy, "online", shipped="rl_msa")
-        if not is_the_papers(weights):
+        super().__init__(operation)
+        traits = traits_of(weights.agent, "online")
+        if traits.is_built_in and not traits.has_window:
             raise InputError(
                 f"rl-msa needs a policy of the paper's agent, but this is a "
                 f"{weights.agent.name} one. "
@@ -85,10 +97,14 @@ class RlMsaDispatcher:
             )
         self._plan = plan_dispatcher(operation)
         self._agent = PolicyDispatcher(operation, weights, offline_policy, window_minutes)
-        self._disturbed = False
 
-    def decide(self, situation: Situation) -> list[Order]:
+    def recall(self, situation: Situation) -> None:
+        self._disturbed = bool(np.any(situation.trip_extra))
+        self._agent.recall(situation)
+        self._plan.recall(situation)
+
+    def orders_for(self, situation: Situation) -> list[Order]:
         if not self._disturbed and np.any(situation.trip_extra):
             self._disturbed = True
             self._agent.take_over(situation.now)
-        return (self._agent if self._disturbed else self._plan).decide(situation)
+        return (self._agent if self._disturbed else self._plan).orders_for(situation)

@@ -1,28 +1,25 @@
 """`reoptimize` without batteries: carries out a rolling flow's solution."""
 
-from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import as_int64, kernel
 from rlmsa.control.choosing import first_in
 from rlmsa.control.depot_runs import run_depot_runs
-from rlmsa.control.memory import Control, one_copy
+from rlmsa.control.memory import Control
 from rlmsa.control.moments import next_waiting
 from rlmsa.control.rolling_flow import Advice, RollingFlow
-from rlmsa.dispatch.interface import Order, Situation
-from rlmsa.dispatch.tracked_day import TrackedDay
+from rlmsa.dispatch.interface import Situation
+from rlmsa.dispatch.tracked_day import TrackingDispatcher
 from rlmsa.sim.online.orders import deadhead, run_trip
 from rlmsa.sim.state import NEVER, NONE
 
 
-class ReoptimizeDispatcher:
-    def __init__(self, operation: Operation) -> None:
-        self._day = TrackedDay(one_copy(operation))
-        self._flow = RollingFlow(operation, self._day.online)
+class ReoptimizeDispatcher(TrackingDispatcher):
+    def recall(self, situation: Situation) -> None:
+        super().recall(situation)
+        self._flow = RollingFlow(self.operation, self.online)
 
-    def decide(self, situation: Situation) -> list[Order]:
-        self._day.show(situation)
-        self._flow.update(self._day.online)
-        _carry_out(self._day.online, self._flow.advice)
-        return self._day.orders()
+    def give_orders(self) -> None:
+        self._flow.update(self.online)
+        _carry_out(self.online, self._flow.advice)
 
 
 @kernel

@@ -1,24 +1,29 @@
 """Many days under several dispatchers, each of which meets the same delays and breakdowns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rlmsa.checker.operation import Operation
+from rlmsa.compiling.ahead import compiling_ahead
 from rlmsa.dispatch.day import Day, DrivenDay, mishap_streams
 from rlmsa.dispatch.hindsight import hindsight_bound, hindsight_buses
-from rlmsa.dispatch.interface import Dispatcher
+from rlmsa.dispatch.interface import Dispatcher, GiveUp
+from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.delays import DelayModel
 from rlmsa.problem.driven import Mishaps
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.history import History
 from rlmsa.sim.online.conditions import Hazards
+from rlmsa.sim.online.plans import TICK
 
-_WARM_UP_MOMENTS = 60
 _NO_HAZARDS = Hazards()
+
+Maker = Callable[[Operation], Dispatcher]
 
 
 class Case(NamedTuple):
@@ -56,7 +61,7 @@ def recorded_days(operation: Operation, history: History) -> Iterator[Case]:
 
 def simulate_days(
     operation: Operation,
-    dispatchers: Mapping[str, Callable[[Operation], Dispatcher]],
+    dispatchers: Mapping[str, Maker],
     cases: Iterable[Case],
     hazards: Hazards = _NO_HAZARDS,
     seed: int = 0,
@@ -67,8 +72,6 @@ def simulate_days(
     found = Simulation(operation, {name: [] for name in dispatchers})
     for day, (known, extra, date) in enumerate(cases):
         mishaps = hazards.draw(known, *mishap_streams(seed, day))
-        for make in () if day else dispatchers.values():
-            _warm_up(known, make(known))
         for name, make in dispatchers.items():
             street = same_day(known, extra, mishaps, hazards.reveal)
             found.days[name].append(street.drive(make(known)))
@@ -90,9 +93,24 @@ def same_day(operation: Operation, extra_seconds: Array, mishaps: Mishaps, revea
     )
 
 
-def _warm_up(operation: Operation, dispatcher: Dispatcher) -> None:
-    """Loads the compiled code, so that its loading is not counted as time to decide."""
-    day = Day(operation, "severe")
-    for _ in range(_WARM_UP_MOMENTS):
-        if not day.over:
-            day.step(dispatcher.decide(day.situation()))
+def warm_up(operation: Operation, makers: Sequence[Maker]) -> None:
+    """Compiles or loads their code, so that this is not counted as time to decide."""
+    with compiling_ahead(partial(_rehearse_backward, operation, makers)):
+        _rehearse(operation, makers)
+        Day(operation).step([GiveUp(0)])
+
+
+def _rehearse_backward(operation: Operation, makers: Sequence[Maker]) -> None:
+    if compile_last := getattr(makers[-1](operation), "compile_last_kernels", None):
+        compile_last()
+    Day(operation).step([GiveUp(0)])
+    _rehearse(operation, makers[:0:-1])
+
+
+def _rehearse(operation: Operation, makers: Sequence[Maker]) -> None:
+    """Each is shown a day whose first trips are late."""
+    start, first = Day(operation).situation(), int(operation.timetable.departure[0])
+    for make in makers:
+        dispatcher = make(operation)
+        for now in (start.now, first, first + MINUTE, first + TICK):
+            dispatcher.decide(start._replace(now=now, trip_extra=start.trip_extra + (now > first)))

@@ -34,7 +34,8 @@ class Screening(ABC, Generic[S]):
         """The size of the action space."""
 
     def prepare(self, simulator: S) -> None:
-        """Called when a day starts, to make its records and do what should not delay a decision."""
+        """Makes its records when a day starts, and anew when a dispatcher finds that the day is not
+        as it left it."""
 
     def records(self) -> list[Array]:
         """What a built-in part remembers between steps, with a row for each copy."""

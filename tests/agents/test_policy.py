@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import torch
 import rlmsa
 from rlmsa.agents.agent import as_agent
 from rlmsa.agents.assembly import offline_simulator
+from rlmsa.agents.built_in import built_in
 from rlmsa.agents.network import build_network
 from rlmsa.agents.policy import SHIPPED, untrained
 from rlmsa.agents.rollout import roll_out
@@ -110,3 +112,30 @@ def test_a_method_imports_only_what_it_needs(method, banned):
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "[]\n"
     )
+
+
+def test_weights_with_a_zeroed_page_are_refused(tmp_path):
+    rlmsa.Policy.load(SHIPPED / "offline").save(tmp_path / "mine")
+    weights = tmp_path / "mine" / "weights.safetensors"
+    whole = weights.read_bytes()
+    weights.write_bytes(whole[:8192] + bytes(4096) + whole[12288:])
+    with pytest.raises(rlmsa.InputError, match=r"weights\.safetensors: is damaged"):
+        rlmsa.Policy.load(tmp_path / "mine")
+
+
+@pytest.mark.parametrize(("base", "gets_it"), [("general", "policy"), ("priority", "rl-msa")])
+def test_weights_with_a_screening_of_ones_own_go_by_its_traits(cli, monkeypatch, base, gets_it):
+    shipped = rlmsa.Policy.load(SHIPPED / {"general": "general_online", "priority": "rl_msa"}[base])
+    asked = set()
+
+    class Mine(built_in("screening", base, "online")):
+        def screen(self, simulator):
+            asked.add(self)
+            super().screen(simulator)
+
+    monkeypatch.setattr("tests.instances.Mine", Mine, raising=False)
+    replace(shipped, agent=replace(shipped.agent, screening="tests.instances:Mine")).save("mine")
+    rlmsa.write(rlmsa.generate(trips=30, control_points=2), "city")
+    options = "--delays", "mild", "--policy", "mine"
+    ran = cli("simulate", "city", "--dispatcher", "rl-msa,policy", *options)
+    assert asked and f"Your --policy ran as {gets_it}, and" in ran.out

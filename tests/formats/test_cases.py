@@ -112,3 +112,19 @@ def test_a_history_has_t1_ten_minutes_over(case, cli, name):
     history = rlmsa.read_history(rlmsa.read("trips.csv"), "history.csv")
     (date,) = history.dates
     assert history.on(date).tolist() == [600, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("zero-minute-pull-out", "--dispatcher plan"),
+        (
+            "charge-ordered-while-leaving",
+            "--blocks blocks.csv --consumption 1.6 --delays severe --time-limit 0",
+        ),
+    ],
+)
+def test_a_day_with_runs_that_take_no_time_is_driven(case, cli, name, options):
+    case(name)
+    ran = cli("simulate", "day", *options.split(), "--json")
+    assert ran.code == 0 and (json.loads(ran.out)["late_trips"] == 0 or "severe" in options)

@@ -36,6 +36,8 @@ def _copies(simulator: OnlineSimulator) -> tuple[Array, Array]:
 
 
 class GeneralScreening(TargetSet[OnlineSimulator]):
+    _shipped = "general_online"
+
     def __init__(self, size: int = 8) -> None:
         require_whole("the size of the target bus set", size, 4, 1000)
         super().__init__(size)

@@ -116,10 +116,8 @@ def _observe_portable(
             for bus in buses[: episode.fleet]:
                 if bus.point == point and bus.ready <= episode.now and not bus.running:
                     ready, used = ready + 1, used + bus.used
-            left, soon = (
-                demand.left[episode.day, episode.trip],
-                demand.soon[episode.day, episode.trip],
-            )
+            left = demand.left[episode.day, episode.trip]
+            soon = demand.soon[episode.day, episode.trip]
             context[copy, at] = np.log1p(left[point]) / 4
             context[copy, at + 1] = np.log1p(soon[point]) / 4
             context[copy, at + 2] = np.log1p(ready) / 2

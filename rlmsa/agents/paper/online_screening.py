@@ -68,7 +68,7 @@ class NoScreening(PriorityScreening):
 
 
 @kernel
-def _screen(online: Control, street: Street, stages: Array, ranked: bool) -> bool:
+def _screen(online: Control, street: Street | None, stages: Array, ranked: bool) -> bool:
     """Takes each copy to a decision or to a time window; True if any stopped at a window."""
     windows = False
     for copy, episode in enumerate(online.state.episodes):

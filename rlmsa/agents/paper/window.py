@@ -9,6 +9,7 @@ import numpy as np
 from rlmsa.agents.assembly import offline_simulator
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import play
+from rlmsa.agents.traits import traits_of
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
 from rlmsa.control.choosing import may_run
 from rlmsa.control.forecast import expected_ready, update_forecast
@@ -42,7 +43,7 @@ class TimeWindow:
         self, timetables: Sequence[Timetable], policy: Policy | str | Path | None, minutes: float
     ) -> None:
         self._policy = as_policy(policy, "offline", shipped="offline")
-        if self._policy.agent.screening == "fleet":
+        if traits_of(self._policy.agent, "offline").plans_whole_days:
             raise InputError(
                 "the time window cannot use a policy of the fleet agent, which plans whole days. "
                 "Give it one of the paper's or the lookahead agent."
@@ -111,11 +112,9 @@ def _copy_forecast(
 ) -> None:
     """Starts an offline episode from each forecast that is due."""
     for copy, episode in enumerate(online.state.episodes):
-        future, points, trips = (
-            ahead.episodes[copy],
-            ahead.points[copy],
-            online.days.trips[episode.day],
-        )
+        future = ahead.episodes[copy]
+        points = ahead.points[copy]
+        trips = online.days.trips[episode.day]
         future.trip = online.memory.episodes[copy].unseen
         future.end = _last_urgent_trip(online, copy, future.trip, seconds) + 1 if due[copy] else 0
         future.done, window.spans[copy].first_trip = future.end == 0, future.trip
@@ -168,10 +167,8 @@ def _add_pull_outs(
         if move.start > episode.now + seconds or future.fleet == window.real.shape[1]:
             break
         if move.pulls_out and not online.memory.settled[copy, number]:
-            twin, way = (
-                ahead.buses[copy, future.fleet],
-                online.days.deadhead[episode.day, move.origin],
-            )
+            twin = ahead.buses[copy, future.fleet]
+            way = online.days.deadhead[episode.day, move.origin]
             twin.point, twin.used, twin.trip = move.destination, True, NONE
             twin.subfleet = online.plans.trips[episode.day, move.trip].subfleet
             twin.arrival = twin.ready = max(move.start, episode.now) + way[move.destination]

@@ -8,14 +8,15 @@ from rlmsa.control.battery_rule import emptiness
 from rlmsa.control.choosing import lacking_kwh
 from rlmsa.control.duties import follow_duties
 from rlmsa.control.forecast import expected_ready, update_forecast
-from rlmsa.control.memory import Control, notes_of, one_copy
+from rlmsa.control.memory import Control, notes_of
 from rlmsa.control.plugs import NO_PLUG, could_charge, share_plugs
-from rlmsa.dispatch.interface import Order, Situation
+from rlmsa.dispatch.interface import Situation
 from rlmsa.dispatch.keep_duties import drive_plan, is_off_plan
+from rlmsa.dispatch.recall import open_blocks
 from rlmsa.dispatch.rosters.forecasting import Wait, follow_route, step
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, planned_roster
 from rlmsa.dispatch.rosters.search import improve
-from rlmsa.dispatch.tracked_day import TrackedDay
+from rlmsa.dispatch.tracked_day import TrackingDispatcher
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.sim.online.charge_checks import bound_trip, place_of
 from rlmsa.sim.state import NEVER, NONE
@@ -41,22 +42,31 @@ _PLUG_USE = 1.05
 _OUTAGE_SECONDS = HOUR
 
 
-class RosterDispatcher:
+class RosterDispatcher(TrackingDispatcher):
     """Until anything goes other than planned, the plan is driven as it is."""
 
     def __init__(self, operation: Operation) -> None:
-        self._day = TrackedDay(one_copy(operation))
-        self._roster = planned_roster(self._day.online)
-        self._next_search = -NEVER
+        super().__init__(operation)
+        self._roster = planned_roster(self.online)
+        self._has_searched = False
 
-    def decide(self, situation: Situation) -> list[Order]:
-        online, roster = self._day.online, self._roster
-        self._day.show(situation)
+    def recall(self, situation: Situation) -> None:
+        """A roster that has been searched is kept. It takes no order for done, and each search
+        starts from where the buses are."""
+        super().recall(situation)
+        self._next_search = -NEVER
+        if not self._has_searched:
+            for bus, block in enumerate(open_blocks(self.operation, situation)):
+                self._roster.choices["bus"][block] = bus
+
+    def give_orders(self) -> None:
+        online, roster, now = self.online, self._roster, int(self.online.state.episodes["now"][0])
         if not is_off_plan(online):
             drive_plan(online)
-            return self._day.orders()
-        if situation.now >= self._next_search:
-            self._next_search = (situation.now // _SEARCH_SECONDS + 1) * _SEARCH_SECONDS
+            return
+        if now >= self._next_search:
+            self._next_search = (now // _SEARCH_SECONDS + 1) * _SEARCH_SECONDS
+            self._has_searched = True
             _catch_up(online, roster)
             _follow_all(online, roster)
             _share_plug_time(online, roster)
@@ -64,7 +74,6 @@ class RosterDispatcher:
             improve(online, roster)
             _follow_all(online, roster)
         _drive(online, roster)
-        return self._day.orders()
 
 
 @kernel

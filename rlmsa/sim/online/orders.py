@@ -80,6 +80,7 @@ def deadhead(online: Online, copy: int, number: int, point: int) -> None:
             bus.spent += bus.kwh_ahead
             bus.kwh_ahead = 0
     episode.deadhead += seconds
+    episode.instant_run |= seconds == 0 and point != bus.point
     _leave(online, copy, bus)
     bus.at_home = online.days.info[episode.day].depots and point == bus.home
     bus.point, bus.moved = point, not bus.at_home

@@ -2,7 +2,7 @@
 
 A moment is when a dispatcher is asked: a trip falls due, a bus becomes ready, or five minutes end.
 With batteries it is also when a bus arrives or is full, when the plan has one do something, and
-when a minute ends.
+when a minute ends. A bus whose empty run takes no time is ready at once, so the moment is repeated.
 """
 
 from rlmsa.compiling.kernels import Records, inlined, kernel
@@ -14,6 +14,9 @@ from rlmsa.sim.online.shortages import note_shortages
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.online.street import Street, break_down, shown
 from rlmsa.sim.state import DROPPED, NEVER, NONE, way_home
+
+# This is enough for a pull-in, a pull-out and a deadhead, and keeps a day from standing still.
+_MOST_REPEATS = 3
 
 
 @inlined
@@ -91,17 +94,22 @@ def open_moment(online: Online, copy: int) -> None:
 def advance(online: Online, street: Street, copy: int) -> None:
     """Moves on to the next moment. With batteries, the last runs on until every bus is home."""
     episode = online.state.episodes[copy]
+    is_repeated = episode.instant_run and episode.repeats < _MOST_REPEATS
+    episode.repeats = episode.repeats + 1 if is_repeated else 0
     while True:
-        _pass_time(online, street, copy)
+        if not is_repeated:
+            _pass_time(online, street, copy)
+        is_repeated = False
         open_moment(online, copy)
         if not online.days.info[episode.day].batteries:
-            return
+            break
         if not episode.done:
             look_after_buses(online, copy)
             note_shortages(online, copy)
-            return
+            break
         if not bring_all_home(online, copy):
-            return
+            break
+    episode.instant_run = False
 
 
 @inlined

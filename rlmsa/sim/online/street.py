@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, inlined, record
@@ -27,7 +26,7 @@ _OUTAGE = record("point start end")
 
 
 class Street(NamedTuple):
-    """By copy. `extra` has no columns where a dispatcher sets each moment itself.
+    """By copy.
 
     `paths[copy, trip, k]` is the share of the real running time that has gone when k + 1 of the
     trip's equal stretches are behind it. Without any, delay shows in exact proportion.
@@ -41,16 +40,6 @@ class Street(NamedTuple):
     bus_factors: Array
     trip_factors: Array
     outages: Records
-
-
-def no_street(copies: int) -> Street:
-    def empty(kind: DTypeLike) -> Array:
-        return np.zeros((copies, 0), kind)
-
-    paths = np.zeros((copies, 0, 0), np.float32)
-    return Street(
-        empty(np.int32), paths, empty(_BREAKDOWN), empty(float), empty(float), empty(_OUTAGE)
-    )
 
 
 def new_street(

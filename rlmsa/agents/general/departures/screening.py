@@ -25,7 +25,7 @@ _FETCH_SECONDS = 40 * MINUTE
 
 @kernel
 def screen_departures(
-    online: Control, street: Street, copies: Array, turns: Records, fetched: Array
+    online: Control, street: Street | None, copies: Array, turns: Records, fetched: Array
 ) -> None:
     """`fetched` is when each stand was last asked about."""
     balance = np.empty((fetched.shape[1], STEPS), np.int32)

@@ -25,7 +25,7 @@ _MOST_REPEATS = 3
 
 @kernel
 def screen_duties(
-    online: Control, street: Street, copies: Array, turns: Records, looks: Records
+    online: Control, street: Street | None, copies: Array, turns: Records, looks: Records
 ) -> None:
     for copy in copies:
         turn = turns[copy]

@@ -28,6 +28,8 @@ class GeneralScreening(TargetSet[OfflineSimulator]):
     """A bus with a battery is offered as it is, and after a charge. Of the diesels of one subfleet
     that wait at one point, only the first and the last to come are offered."""
 
+    _shipped = "general_offline"
+
     def __init__(self, size: int = 10) -> None:
         require_whole("the size of the target bus set", size, _NEW_SLOTS + 2, 1000)
         super().__init__(size)

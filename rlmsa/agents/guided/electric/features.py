@@ -47,16 +47,12 @@ def _observe(
     for copy, episode in enumerate(state.episodes):
         if episode.done:
             continue
-        day, trip, unit = (
-            one_day(charging.batteries, episode.day),
-            episode.trip,
-            prices.bus[episode.day],
-        )
-        known, onward, out = (
-            prices.trips[episode.day, trip],
-            prices.onward[episode.day],
-            context[copy],
-        )
+        day = one_day(charging.batteries, episode.day)
+        trip = episode.trip
+        unit = prices.bus[episode.day]
+        known = prices.trips[episode.day, trip]
+        onward = prices.onward[episode.day]
+        out = context[copy]
         out[0], out[1] = trip / day.info[0].trips, squash(5 * known.prize / unit)
         out[2], out[3] = known.starts, squash(episode.fleet - known.started)
         out[4] = (

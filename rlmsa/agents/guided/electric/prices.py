@@ -71,16 +71,12 @@ def electric_prices(timetable: Timetable) -> ChargePrices:
         2 * bus - prizes[:, None],
     )
     before, after, shares = smoothed.link_shares()
-    order, links = (
-        np.lexsort((-shares, after)),
-        np.full((len(timetable), _KNOWN_LINKS), NONE, _LINK),
-    )
+    order = np.lexsort((-shares, after))
+    links = np.full((len(timetable), _KNOWN_LINKS), NONE, _LINK)
     rank = np.arange(len(order)) - np.searchsorted(after[order], after[order])
     kept, rank = order[rank < _KNOWN_LINKS], rank[rank < _KNOWN_LINKS]
-    links["trip"][after[kept], rank], links["share"][after[kept], rank] = (
-        before[kept],
-        np.minimum(shares[kept], 1),
-    )
+    links["trip"][after[kept], rank] = before[kept]
+    links["share"][after[kept], rank] = np.minimum(shares[kept], 1)
     return ChargePrices(
         np.array(bus), np.array(float(day.heavier)), trips, onward.astype(np.float32), links
     )

@@ -20,15 +20,11 @@ class PricedCost(Reward[OfflineSimulator]):
         return [self._expected]
 
     def after(self, simulator: OfflineSimulator) -> Array:
-        prices, episodes, before = (
-            simulator.table(electric_prices),
-            simulator.state.episodes,
-            self._expected,
-        )
-        day, costs = (
-            episodes["day"],
-            np.array([one.costs.uncovered for one in simulator.timetables]),
-        )
+        prices = simulator.table(electric_prices)
+        episodes = simulator.state.episodes
+        before = self._expected
+        day = episodes["day"]
+        costs = np.array([one.costs.uncovered for one in simulator.timetables])
         unit, to_come = prices.bus[day], prices.trips["to_come"]
         # Offline a trip comes before any saving, whatever its listed cost.
         dearer = np.maximum(2 * unit - costs[simulator.instances], 0)
@@ -40,10 +36,8 @@ class PricedCost(Reward[OfflineSimulator]):
         )
         ahead = -over
         if isinstance(simulator.screening, ElectricScreening):
-            outlooks, next_trip = (
-                simulator.screening.outlooks,
-                np.where(simulator.done, 0, episodes["trip"]),
-            )
+            outlooks = simulator.screening.outlooks
+            next_trip = np.where(simulator.done, 0, episodes["trip"])
             out = np.arange(most := episodes["fleet"].max()) < episodes["fleet"][:, None]
             worth = np.where(out, outlooks["cost"][:, :most] - outlooks["home"][:, :most], 0).sum(
                 axis=1

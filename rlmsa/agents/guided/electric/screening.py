@@ -42,6 +42,8 @@ _OUTLOOK = record("last until", "cost home")
 class ElectricScreening(TargetSet[OfflineSimulator]):
     """The cheapest choices, with each bus once as it is and once after a charge."""
 
+    _shipped = "electric"
+
     def prepare(self, simulator: OfflineSimulator) -> None:
         if simulator.charging is None:
             raise InputError(

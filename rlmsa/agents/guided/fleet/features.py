@@ -112,10 +112,8 @@ def _describe(
         for other in range(days.info[day].subfleets):
             surplus += misfits[subfleet, other] - misfits[other, subfleet]
         out[9] = squash(5 * surplus)
-        taken, to_start = (
-            state.subfleets[copy, subfleet],
-            routes.options[day, trip, subfleet].starts,
-        )
+        taken = state.subfleets[copy, subfleet]
+        to_start = routes.options[day, trip, subfleet].starts
         out[10] = squash(taken.started + to_start - routes.options[day, 0, subfleet].starts)
         out[11] = squash(min(taken.room - to_start, 5))
         for at, regret in enumerate(_regrets(routes, day, trip, subfleet)):

@@ -64,10 +64,8 @@ def expected_regrets(
         np.bincount(group[side, run[side]], minlength=len(table.points) * count)
         for side in (_IN, _OUT)
     ]
-    costs, allowed = (
-        np.array([choices.home, choices.leaving]),
-        np.ascontiguousarray(pieces.allowed.T),
-    )
+    costs = np.array([choices.home, choices.leaving])
+    allowed = np.ascontiguousarray(pieces.allowed.T)
     regrets = []
     for soft in softness:
         liking = np.exp(-np.clip(costs, 0, min(_MOST, 25 * soft)) / soft)
@@ -115,11 +113,9 @@ def _ways_home(ways: Array, runs: _DepotRuns, allowed: Array) -> Array:
     then forward in time, scales the pieces one by one."""
     size, count = allowed.shape
     scale, group_scale = np.ones(size), (runs.totals > 0) * 1.0
-    before, after, taken = (
-        np.ones((size, count)),
-        np.zeros((size, count)),
-        np.zeros(runs.totals.shape[1]),
-    )
+    before = np.ones((size, count))
+    after = np.zeros((size, count))
+    taken = np.zeros(runs.totals.shape[1])
     for _ in range(_ROUNDS):
         for piece in range(size - 1, -1, -1):
             at_depot = _at_depot(runs, group_scale, _IN, piece)

@@ -77,10 +77,8 @@ def pooled_routes(timetable: Timetable) -> RoutePrices:
     regrets = expected_regrets(pieces, choices, weights, _SOFTNESS)
 
     first, last = (np.array([own[end] for own in pieces.trips]) for end in (0, -1))
-    steps, options = (
-        np.zeros(len(timetable), STEP),
-        np.zeros((len(timetable), len(home[0])), OPTION),
-    )
+    steps = np.zeros(len(timetable), STEP)
+    options = np.zeros((len(timetable), len(home[0])), OPTION)
     inside = inside_costs(pieces, goal).min(axis=0) / unit
     for name, values in {
         "next": np.where(stays, first[after], NONE),

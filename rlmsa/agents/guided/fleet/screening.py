@@ -47,6 +47,9 @@ class Intentions(NamedTuple):
 class FleetScreening(TargetSet[OfflineSimulator]):
     """Of each subfleet, the used bus and the new bus that would change the day's cost least."""
 
+    _shipped = "fleet"
+    _plans_whole_days = True
+
     def prepare(self, simulator: OfflineSimulator) -> None:
         if not all(one.by_subfleet for one in simulator.timetables):
             raise InputError(
@@ -122,11 +125,9 @@ def _to_come(days: Days, state: OfflineState, routes: RoutePrices, plan: Intenti
 def _trade(state: OfflineState, routes: RoutePrices, plan: Intentions, copy: int) -> None:
     """The bus that ran the trip takes its route, and leaves its own to the one that was to."""
     trip, steps = plan.asked[copy], routes.steps[state.episodes[copy].day]
-    meant, sent, plan.asked[copy] = (
-        plan.bus_of_trip[copy, trip],
-        state.bus_of_trip[copy, trip],
-        NONE,
-    )
+    meant = plan.bus_of_trip[copy, trip]
+    sent = state.bus_of_trip[copy, trip]
+    plan.asked[copy] = NONE
     left = steps[trip].next if sent == DROPPED else plan.trip_of_bus[copy, sent]
     if meant == NONE:
         plan.unclaimed[copy] += (0.0 if left == NONE else steps[left].fresh) - steps[trip].fresh
@@ -153,10 +154,8 @@ def _list_candidates(
 ) -> None:
     episode, slots, buses = state.episodes[copy], state.slots[copy], state.buses[copy]
     day, trip, meant = episode.day, episode.trip, plan.bus_of_trip[copy, episode.trip]
-    options, as_meant = (
-        routes.options[day, trip],
-        cost_of_route(days, routes, day, buses, meant, trip),
-    )
+    options = routes.options[day, trip]
+    as_meant = cost_of_route(days, routes, day, buses, meant, trip)
     rivals[:], prices[:], came_from = NONE, np.inf, routes.steps[day, trip].came_from
     for number in range(episode.fleet):
         bus = buses[number]

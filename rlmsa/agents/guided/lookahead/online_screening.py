@@ -91,7 +91,9 @@ class LookaheadScreening(Screening[OnlineSimulator]):
 
 
 @kernel
-def _screen(online: Control, street: Street, questions: _Questions, nearby: Surroundings) -> None:
+def _screen(
+    online: Control, street: Street | None, questions: _Questions, nearby: Surroundings
+) -> None:
     playout = new_playout(online, nearby)
     for copy, episode in enumerate(online.state.episodes):
         while not episode.done and not _ask(online, copy, questions, playout):
@@ -208,11 +210,9 @@ def _ask_planned(online: Control, copy: int, planned: int, review_due: int) -> b
         fill(slots[1], WAIT, NONE, NONE, 0, False)
     fill(slots[2], DROP, NONE, NONE, 0, False)
     decision = online.memory.episodes[copy]
-    decision.planned, decision.destination, episode.trip = (
-        planned,
-        move.destination,
-        episode.first_open,
-    )
+    decision.planned = planned
+    decision.destination = move.destination
+    episode.trip = episode.first_open
     return True
 
 

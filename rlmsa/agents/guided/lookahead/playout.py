@@ -71,6 +71,27 @@ class Choice(NamedTuple):
     point: int
 
 
+class _Departure(NamedTuple):
+    """A trip, or an empty run of the plan for one. It is `asked` about if the choice is that it
+    should not leave with a bus that is here now."""
+
+    trip: int
+    is_empty: bool
+    asked: bool
+    origin: int
+    destination: int
+    due: int
+    latest: int
+
+
+class _Taken(NamedTuple):
+    """A departure `leaves` then, or NEVER, after so many `seconds` of a rescuer's deadhead."""
+
+    leaves: int
+    seconds: int
+    starts_bus: bool
+
+
 def surroundings(timetable: Timetable) -> Surroundings:
     trips, points = len(timetable), len(timetable.points)
     seconds = np.where(timetable.deadhead_seconds.T < 0, NEVER, timetable.deadhead_seconds.T)
@@ -129,22 +150,22 @@ def new_playout(online: Control, nearby: Surroundings) -> Playout:
 
 
 @inlined
-def _join(queues: Array, lengths: Array, point: int, ready: int) -> None:
+def _join(playout: Playout, stand: int, ready: int) -> None:
     """Queues are sorted with the first bus last, where it is cheap to take."""
-    place = lengths[point]
-    while place > 0 and queues[point, place - 1] < ready:
-        queues[point, place] = queues[point, place - 1]
+    queue, place = playout.queues[stand], playout.lengths[stand]
+    while place > 0 and queue[place - 1] < ready:
+        queue[place] = queue[place - 1]
         place -= 1
-    queues[point, place] = ready
-    lengths[point] += 1
+    queue[place] = ready
+    playout.lengths[stand] += 1
 
 
 @inlined
-def _stretch(scatter: float, draw: int, trip: int, line: int) -> float:
-    """A made-up factor on a trip's running time, part its own and part its line's."""
-    own = ((trip + 1) * (2654435761 + 81006 * draw) >> 7) & 1023
-    shared = ((line + 1) * (2246822519 + 97531 * draw) >> 9) & 1023
-    return 1 + scatter * ((own + 0.6 * shared) / 512 - 1.6)
+def _stretch(scenario: Scenario, trip: int, line: int) -> float:
+    """A factor on a trip's running time, hashed from its own number and from its line's."""
+    own = ((trip + 1) * (2654435761 + 81006 * scenario.draw) >> 7) & 1023
+    shared = ((line + 1) * (2246822519 + 97531 * scenario.draw) >> 9) & 1023
+    return 1 + scenario.scatter * ((own + 0.6 * shared) / 512 - 1.6)
 
 
 @inlined
@@ -154,9 +175,7 @@ def _line_up(
     """Queues the buses as they stand after the choice. Returns its cost and the buses it starts."""
     episode, runs = online.state.episodes[copy], online.state.runs[copy]
     info, trips, now = online.days.info[episode.day], online.days.trips[episode.day], episode.now
-    queues, lengths, unused, held, _, _ = playout
-    takes, scatter, draw = scenario.takes, scenario.scatter, scenario.draw
-    lengths[:], unused[:], held[:] = 0, 0, 0
+    playout.lengths[:] = playout.unused[:] = playout.held[:] = 0
     cost = started = 0.0
     for number, bus in enumerate(online.state.buses[copy, : episode.fleet]):
         chosen = number == choice.bus
@@ -166,50 +185,87 @@ def _line_up(
         if chosen and choice.action == SEND:
             trip = trips[choice.trip]
             cost += info.late * (now - trip.departure)
-            ahead = takes[choice.trip] * _stretch(scatter, draw, choice.trip, trip.line)
+            ahead = scenario.takes[choice.trip] * _stretch(scenario, choice.trip, trip.line)
             ready = now + int(ahead) + trip.ready - trip.arrival
-            _join(queues, lengths, stands + trip.destination, ready)
+            _join(playout, stands + trip.destination, ready)
         elif chosen and choice.action == MOVE:
             seconds = online.days.deadhead[episode.day, bus.point, choice.point]
             cost += info.deadhead * seconds
-            _join(queues, lengths, stands + choice.point, now + seconds)
+            _join(playout, stands + choice.point, now + seconds)
         elif bus.running:
-            ahead = max(runs[bus.trip].departure + takes[bus.trip] - now, 1.0)
-            ahead *= _stretch(scatter, draw, bus.trip, trips[bus.trip].line)
-            _join(queues, lengths, here, now + int(ahead) + bus.ready - bus.arrival)
+            ahead = max(runs[bus.trip].departure + scenario.takes[bus.trip] - now, 1.0)
+            ahead *= _stretch(scenario, bus.trip, trips[bus.trip].line)
+            _join(playout, here, now + int(ahead) + bus.ready - bus.arrival)
         elif bus.used or bus.ready > now:
-            _join(queues, lengths, here, bus.ready)
+            _join(playout, here, bus.ready)
         elif notes_of(online, copy, bus).held or chosen:
-            held[here] += 1
+            playout.held[here] += 1
         else:
-            unused[here] += 1
+            playout.unused[here] += 1
     return cost + info.bus * started, started
 
 
 @inlined
-def _rescuer(
-    nearest: Array,
-    to_here: Array,
-    next_due: Array,
-    playout: Playout,
-    by: int,
-    now: int,
-    most: float,
-    stands: int,
-) -> int:
-    """The nearest point, under `most` seconds away, whose first bus can come and not be missed."""
-    for point in nearest:
-        if point == NONE or to_here[point] >= most:
+def _departure(job: Records, trip: int, empty: bool, asked: bool, due: int, by: int) -> _Departure:
+    return _Departure(trip, empty, asked, as_int64(job.origin), as_int64(job.destination), due, by)
+
+
+@inlined
+def _rescuer(online: Control, copy: int, playout: Playout, job: _Departure, loss: float) -> int:
+    """The nearest point whose first bus can come in time, for less than the loss, and not be
+    missed; or NONE."""
+    episode = online.state.episodes[copy]
+    day, stands = episode.day, online.plans.trips[episode.day, job.trip].stands
+    for point in playout.nearby.nearest[day, job.origin]:
+        seconds = online.days.deadhead[day, point, job.origin]
+        if point == NONE or seconds >= loss / online.days.info[day].deadhead:
             break
-        queue, length, wanted = (
-            playout.queues[stands + point],
-            playout.lengths[stands + point],
-            next_due[point],
-        )
-        in_time = length > 0 and max(queue[length - 1], now) + to_here[point] <= by
+        queue, length = playout.queues[stands + point], playout.lengths[stands + point]
+        wanted = playout.nearby.next_due[day, job.trip, point]
+        in_time = length > 0 and max(queue[length - 1], episode.now) + seconds <= job.due
         if in_time and (wanted == NEVER or (length > 1 and queue[length - 2] <= wanted)):
             return point
     return NONE
+
+
+@inlined
+def _take_bus(
+    online: Control, copy: int, playout: Playout, job: _Departure, rescue: bool
+) -> _Taken:
+    """One that is here, an unused one, one that is held, a rescuer, or the next to come."""
+    episode = online.state.episodes[copy]
+    info, stands = online.days.info[episode.day], online.plans.trips[episode.day, job.trip].stands
+    stand, leaves = stands + job.origin, max(job.due, episode.now)
+    queue, place = playout.queues[stand], playout.lengths[stand] - 1
+    while job.asked and place >= 0 and queue[place] <= episode.now:
+        place -= 1
+    comes = queue[place] if place >= 0 else NEVER
+    if not job.asked and comes > leaves:
+        if playout.unused[stand] > 0:
+            playout.unused[stand] -= 1
+            return _Taken(leaves, as_int64(0), True)
+        if playout.held[stand] > 0 and comes > job.due + _held_patience(online, copy):
+            playout.held[stand] -= 1
+            return _Taken(leaves, as_int64(0), True)
+        if rescue and not job.is_empty and comes > job.due + _RESCUE_AFTER:
+            lateness = (comes - job.due) * info.late * _KNOCK_ON
+            loss = info.uncovered if comes > job.latest else lateness
+            point = _rescuer(online, copy, playout, job, loss)
+            if point != NONE:
+                playout.lengths[stands + point] -= 1
+                seconds = online.days.deadhead[episode.day, point, job.origin]
+                return _Taken(leaves, as_int64(seconds), False)
+    if max(leaves, comes) > job.latest:
+        return _Taken(as_int64(NEVER), as_int64(0), False)
+    playout.lengths[stand] -= 1
+    for behind in range(place, playout.lengths[stand]):
+        queue[behind] = queue[behind + 1]
+    return _Taken(max(leaves, comes), as_int64(0), False)
+
+
+@inlined
+def _held_patience(online: Control, copy: int) -> int:
+    return int(HELD_PATIENCE * online.plans.rules[online.state.episodes[copy].day].max_late)
 
 
 @kernel
@@ -219,79 +275,46 @@ def play_on(
     """The cost to come, its part in the next 90 minutes, trips uncovered, and buses started."""
     episode, runs = online.state.episodes[copy], online.state.runs[copy]
     day, now, rules = episode.day, episode.now, online.plans.rules[episode.day]
-    info, trips, seconds = online.days.info[day], online.days.trips[day], online.days.deadhead[day]
-    planned, settled = online.plans.deadheads[day], online.memory.settled[copy]
-    queues, lengths, unused, held, late, nearby = playout
-    nearest, next_due = nearby.nearest[day], nearby.next_due[day]
-    takes, held_patience = scenario.takes, int(HELD_PATIENCE * rules.max_late)
+    info, planned = online.days.info[day], online.plans.deadheads[day]
     cost, started = _line_up(online, copy, scenario, choice, playout)
     near = uncovered = 0.0
-    move, number, end = (
-        -1,
-        episode.first_open - 1,
-        min(episode.first_open + scenario.horizon, info.trips),
-    )
-    while number + 1 < end:
-        trip = trips[number + 1]
-        is_move = move + 1 < rules.deadheads and max(planned[move + 1].start, now) < trip.departure
-        if is_move:
-            move += 1
-            job, asked = planned[move], move == choice.planned
-            if settled[move] or (asked and choice.action != WAIT):
-                continue
-            start, finish, due, latest = job.origin, job.destination, job.start, job.latest
-            stands = online.plans.trips[day, job.trip].stands
+    next_run, next_trip = 0, episode.first_open
+    while next_trip < min(episode.first_open + scenario.horizon, info.trips):
+        trip = online.days.trips[day, next_trip]
+        if next_run < rules.deadheads and max(planned[next_run].start, now) < trip.departure:
+            run, asked = planned[next_run], next_run == choice.planned
+            is_over = online.memory.settled[copy, next_run] or (asked and choice.action != WAIT)
+            job = _departure(run, run.trip, True, asked, run.start, run.latest)
+            next_run += 1
         else:
-            number += 1
-            asked = number == choice.trip and choice.planned == NONE and choice.action >= WAIT
-            late[number] = 0
-            if runs[number].bus != NONE or (number == choice.trip and choice.action == SEND):
-                continue
-            start, finish, due = trip.origin, trip.destination, trip.departure
-            stands = online.plans.trips[day, number].stands
-            latest = -1 if asked and choice.action == DROP else due + rules.max_late
-
-        origin, destination = stands + start, stands + finish
-        leaves, place = max(due, now), lengths[origin] - 1
-        # To wait is to pass over the buses that are here now.
-        while asked and place >= 0 and queues[origin, place] <= now:
-            place -= 1
-        comes, rescuer = queues[origin, place] if place >= 0 else NEVER, NONE
-        needs_bus = not asked and comes > leaves
-        from_unused = needs_bus and unused[origin] > 0
-        fresh = from_unused or (needs_bus and held[origin] > 0 and comes > due + held_patience)
-        if scenario.rescue and needs_bus and not (fresh or is_move) and comes > due + _RESCUE_AFTER:
-            loss = info.uncovered if comes > latest else (comes - due) * info.late * _KNOCK_ON
-            ways = nearest[start], seconds[:, start], next_due[number]
-            rescuer = _rescuer(
-                ways[0], ways[1], ways[2], playout, due, now, loss / info.deadhead, stands
-            )
-        if rescuer != NONE:
-            lengths[stands + rescuer] -= 1
-            cost += info.deadhead * seconds[rescuer, start]
-        elif fresh:
-            unused[origin] -= from_unused
-            held[origin] -= not from_unused
-            started, cost = started + 1, cost + info.bus
-        elif max(leaves, comes) <= latest:
-            leaves = max(leaves, comes)
-            lengths[origin] -= 1
-            for behind in range(place, lengths[origin]):
-                queues[origin, behind] = queues[origin, behind + 1]
-        else:
-            leaves = NEVER
-
-        if is_move and leaves < NEVER:
-            cost += info.deadhead * seconds[start, finish]
-            _join(queues, lengths, destination, leaves + seconds[start, finish])
+            is_chosen = next_trip == choice.trip
+            asked = is_chosen and choice.planned == NONE and choice.action >= WAIT
+            is_over = runs[next_trip].bus != NONE or (is_chosen and choice.action == SEND)
+            latest = -1 if asked and choice.action == DROP else trip.departure + rules.max_late
+            job = _departure(trip, next_trip, False, asked, trip.departure, latest)
+            playout.late[next_trip] = 0
+            next_trip += 1
+        if is_over:
+            continue
+        leaves, fetched_seconds, starts_bus = _take_bus(online, copy, playout, job, scenario.rescue)
+        cost += info.deadhead * fetched_seconds + info.bus * starts_bus
+        started += starts_bus
+        end = online.plans.trips[day, job.trip].stands + job.destination
+        if job.is_empty and leaves < NEVER:
+            seconds = online.days.deadhead[day, job.origin, job.destination]
+            cost += info.deadhead * seconds
+            _join(playout, end, leaves + seconds)
         elif leaves < NEVER:
-            late[number] = held_patience if fresh else leaves - due
-            cost += info.late * (leaves - due)
-            ahead = takes[number] * _stretch(scenario.scatter, scenario.draw, number, trip.line)
-            _join(queues, lengths, destination, leaves + int(ahead) + trip.ready - trip.arrival)
-        elif not is_move:
-            late[number] = NEVER
-            uncovered, cost = uncovered + 1, cost + info.uncovered
-        if due <= now + _NEAR:
+            playout.late[job.trip] = (
+                _held_patience(online, copy) if starts_bus else leaves - job.due
+            )
+            cost += info.late * (leaves - job.due)
+            ahead = scenario.takes[job.trip] * _stretch(scenario, job.trip, trip.line)
+            _join(playout, end, leaves + int(ahead) + trip.ready - trip.arrival)
+        elif not job.is_empty:
+            playout.late[job.trip] = NEVER
+            uncovered += 1
+            cost += info.uncovered
+        if job.due <= now + _NEAR:
             near = cost
     return cost, near, uncovered, started

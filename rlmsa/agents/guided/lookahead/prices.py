@@ -103,11 +103,9 @@ def _pool_rises(
         total, size = weight * price[trip] + 1 - inflow[trip], 1.0
         while count and blocks[count - 1, 0] * weight < total * blocks[count - 1, 1]:
             count -= 1
-            total, weight, size = (
-                total + blocks[count, 0],
-                weight + blocks[count, 1],
-                size + blocks[count, 2],
-            )
+            total = total + blocks[count, 0]
+            weight = weight + blocks[count, 1]
+            size = size + blocks[count, 2]
         blocks[count, 0], blocks[count, 1], blocks[count, 2] = total, weight, size
         count += 1
     return count

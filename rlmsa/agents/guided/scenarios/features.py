@@ -34,18 +34,14 @@ def _observe(online: Control, agendas: Agendas, context: Array, slots: Array) ->
     for copy, episode in enumerate(online.state.episodes):
         if episode.done:
             continue
-        info, question, costs = (
-            online.days.info[episode.day],
-            agendas.questions[copy],
-            agendas.costs[copy],
-        )
+        info = online.days.info[episode.day]
+        question = agendas.questions[copy]
+        costs = agendas.costs[copy]
         job, out = agendas.jobs[copy, question.job], context[copy]
         out[0], out[1] = job.kind == DEADHEAD, question.unused
-        out[2], out[3], out[4] = (
-            question.refusal == YIELD,
-            question.refusal == CANCEL,
-            question.refusal == HOLD,
-        )
+        out[2] = question.refusal == YIELD
+        out[3] = question.refusal == CANCEL
+        out[4] = question.refusal == HOLD
         out[5] = squash((episode.now - job.due) / (5 * MINUTE))
         out[6] = squash((question.until - episode.now) / MINUTE)
         out[7] = squash(job.cost / info.bus)

@@ -55,14 +55,12 @@ def move_horizon(online: Control, copy: int, agenda: Agenda, before: int) -> int
     """Adds the jobs that have come into view since the horizon was at `before`, and returns it."""
     episode = online.state.episodes[copy]
     day, info, rules = episode.day, online.days.info[episode.day], online.plans.rules[episode.day]
-    known, end, kept = (
-        online.plans.trips[day],
-        max(episode.now + HORIZON, before),
-        0,
-    )
+    known = online.plans.trips[day]
+    end = max(episode.now + HORIZON, before)
+    kept = 0
     update_forecast(online, copy)
     for job in agenda.jobs[: agenda.size[0]]:
-        if job.kind != NEED and _is_open(online, copy, job):
+        if job.kind != NEED and is_open_job(online, copy, job):
             agenda.jobs[kept] = job
             kept += 1
     agenda.size[0] = kept
@@ -86,6 +84,8 @@ def move_horizon(online: Control, copy: int, agenda: Agenda, before: int) -> int
             _note(later[count], due, stands + origin, 1, subject)
             _note(later[count + 1], due + takes, stands + destination, -1, subject)
             count += 2
+        elif planned >= 0 and online.memory.settled[copy, planned]:
+            continue
         elif due > before and has_room(agenda):
             subject = planned if kind == DEPOT_RUN else subject
             at = add_job(agenda, kind, subject, stands + origin, stands + destination, due)
@@ -121,17 +121,15 @@ def _add_needs(agenda: Agenda, later: Array, stands: int, fleet: int, info: Reco
             agenda.jobs[need[stand, level]].lost += time - since[stand, level]
     for stand in range(stands):
         for level in range(1, reached[stand] + 1):
-            job, cap = (
-                agenda.jobs[need[stand, level]],
-                _NEED * min(info.bus, info.uncovered),
-            )
+            job = agenda.jobs[need[stand, level]]
+            cap = _NEED * min(info.bus, info.uncovered)
             job.late = info.late * _SHORTAGE
             job.lost = cap if level <= deficit[stand] else min(job.lost * job.late, cap)
             job.latest = job.due + job.lost / max(job.late, 1e-6)
 
 
 @inlined
-def _is_open(online: Control, copy: int, job: Records) -> bool:
+def is_open_job(online: Control, copy: int, job: Records) -> bool:
     if job.kind == TRIP:
         return online.state.runs[copy, job.number].bus == NONE
     if job.kind == DEPOT_RUN:
@@ -197,16 +195,14 @@ def set_scene(
         stand = stands[number]
         agenda.held[number] = 0 if stand.is_depot else min(agenda.held[number], stand.unused)
     for job in agenda.jobs[: agenda.size[0]]:
-        if not _is_open(online, copy, job):
+        if not is_open_job(online, copy, job):
             continue
         weight = 1 - _TRIPS_FADE * min(max(job.due - now, 0) / HORIZON, 1)
         job.earliest = now if job.kind == NEED else max(job.due, now)
         if job.kind == TRIP:
-            job.row, job.late, job.lost = (
-                kept + 1,
-                weight * info.late,
-                weight * info.uncovered,
-            )
+            job.row = kept + 1
+            job.late = weight * info.late
+            job.lost = weight * info.uncovered
             store(
                 scenarios.takes,
                 job.row,

@@ -165,13 +165,11 @@ def reorder(agenda: Agenda, at: int, key: int) -> int:
 def add_job(agenda: Agenda, kind: int, number: int, origin: int, destination: int, key: int) -> int:
     """Returns the place of a job that is due at its key, and has no costs or running time yet."""
     job = agenda.jobs[agenda.size[0]]
-    job.kind, job.number, job.origin, job.destination, job.row = (
-        kind,
-        number,
-        origin,
-        destination,
-        0,
-    )
+    job.kind = kind
+    job.number = number
+    job.origin = origin
+    job.destination = destination
+    job.row = 0
     job.due = job.earliest = job.latest = key
     job.seconds = job.cost = job.late = job.lost = job.loss = job.before = 0
     agenda.size[0] += 1

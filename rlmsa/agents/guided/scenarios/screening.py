@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.agents.guided.scenarios.advice import NO_ADVICE, take_advice
-from rlmsa.agents.guided.scenarios.horizon import move_horizon, set_scene
+from rlmsa.agents.guided.scenarios.horizon import is_open_job, move_horizon, set_scene
 from rlmsa.agents.guided.scenarios.playout import (
     DEADHEAD,
     JOB,
@@ -76,6 +76,8 @@ class ScenarioScreening(Screening[OnlineSimulator]):
     """`effort` scales the search, whose time grows with it. With `flow`, each search starts from
     the solution that `reoptimize` would follow."""
 
+    _shipped = "scenarios"
+
     def __init__(self, effort: float = 1, flow: bool = False) -> None:
         require_number("the search's effort", effort, 0, 1000)
         self.effort = float(effort)
@@ -117,6 +119,12 @@ class ScenarioScreening(Screening[OnlineSimulator]):
             self._flows[copy].update(online, copy)
             copy = _screen(*parts, search._replace(advice=self._flows[copy].advice), copy)
 
+    def _compile_search(self, simulator: OnlineSimulator) -> None:
+        agenda = Agenda(*(part[0] for part in self.agendas[:3]))
+        parts = simulator.arrays, 0, agenda, self.trial, self.scenarios
+        improve(*parts, self.effort)
+        weigh(*parts, self.agendas.questions[0], self.agendas.costs[0])
+
 
 def screening_of(simulator: OnlineSimulator) -> ScenarioScreening:
     if not isinstance(simulator.screening, ScenarioScreening):
@@ -127,7 +135,7 @@ def screening_of(simulator: OnlineSimulator) -> ScenarioScreening:
 @kernel
 def _screen(
     online: Control,
-    street: Street,
+    street: Street | None,
     agendas: Agendas,
     trial: Agenda,
     scenarios: Scenarios,
@@ -165,13 +173,10 @@ def _screen(
                 progress.stage = _SEARCH
                 end_moment(online, street, copy)
                 continue
-            # Setting the scene drops the jobs that are done, so this one is marked to find again.
-            for at, job in enumerate(agenda.jobs[: agenda.size[0]]):
-                job.before = at == question.job
+            # Setting the scene drops the jobs that are done, which moves this one up.
+            for earlier in agenda.jobs[: question.job]:
+                question.job -= not is_open_job(online, copy, earlier)
             set_scene(online, copy, agenda, scenarios, unknown)
-            while not agenda.jobs[min(question.job, agenda.size[0] - 1)].before:
-                question.job -= 1
-            question.job = min(question.job, agenda.size[0] - 1)
             weigh(online, copy, agenda, trial, scenarios, question, costs)
             progress.asked, job = episode.orders, agenda.jobs[question.job]
             bus, info = online.state.buses[copy, question.bus], online.days.info[episode.day]
