@@ -225,12 +225,11 @@ def simulate(
 
 def write(result: Timetable | Schedule, path: str | Path) -> None:
     """A timetable as a new folder of tables, or a schedule as a new blocks file."""
-    from rlmsa.formats.atomic import replacing, require_free
+    from rlmsa.formats.atomic import new_output
     from rlmsa.formats.blocks import write_blocks
     from rlmsa.formats.timetables.saving import write_timetable
 
-    require_free(Path(path), "Choose another name.")
-    with replacing(Path(path)) as draft:
+    with new_output(Path(path), "Choose another name.") as draft:
         if isinstance(result, Timetable):
             write_timetable(result, draft)
         else:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from rlmsa.formats.atomic import reserved
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.report.terminal import Bars
 
@@ -83,8 +84,9 @@ def reproduce(
 
     if data is None:
         print("No --data, so generated timetables stand in for Qingdao's.", file=sys.stderr)
-    run = begin(out, data, tuple(range(seeds)), episodes)
-    if failed := train(run):
-        raise Exit(failed)
-    with Bars().status("Running ALNS and the online experiments"):
-        print(f"Tables and figures: {write_results(run)}")
+    with reserved(out):
+        run = begin(out, data, tuple(range(seeds)), episodes)
+        if failed := train(run):
+            raise Exit(failed)
+        with Bars().status("Running ALNS and the online experiments"):
+            print(f"Tables and figures: {write_results(run)}")

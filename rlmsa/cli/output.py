@@ -1,13 +1,14 @@
 """Where a result goes, for `schedule` and `simulate` alike."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Protocol
 
 from typer import Option
 
-from rlmsa.formats.atomic import fresh_name, require_free
+from rlmsa.formats.atomic import creating, fresh_name, require_free, reserved
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.page import Table
@@ -46,10 +47,12 @@ class Output(NamedTuple):
     out: Path | None
     overwrite: bool
     as_json: bool
+    held: ExitStack
 
     def folder(self, stem: str) -> Path:
-        """Checked before the work is done, so that none is lost."""
-        folder = fresh_name(Path("outputs"), stem) if self.out is None else self.out.expanduser()
+        """Checked before the work is done, so that none is lost, and reserved until the end."""
+        place = reserved(self.out.expanduser()) if self.out else fresh_name(Path("outputs"), stem)
+        folder = self.held.enter_context(place)
         if self.overwrite and (folder / "summary.json").is_file():
             for name in {child.name for child in folder.iterdir()} - _RESULT_FILES:
                 raise InputError(f"{folder}: also holds {name}, which --overwrite would delete.")
@@ -59,8 +62,9 @@ class Output(NamedTuple):
         return folder
 
     def deliver(self, timetable: Timetable, result: Report, folder: Path) -> None:
-        with Bars().status(f"Writing {folder}"):
-            result.write(folder)
+        replaceable = _RESULT_FILES if self.overwrite else ()
+        with Bars().status(f"Writing {folder}"), creating(folder, replaceable) as draft:
+            result.write(draft)
         if self.as_json:
             print(json.dumps(result.summary, indent=2))
             return
@@ -73,6 +77,7 @@ class Output(NamedTuple):
         )
 
 
+@contextmanager
 def output_options(
     *,
     out: Annotated[
@@ -84,5 +89,6 @@ def output_options(
     as_json: Annotated[
         bool, Option("--json", help="Print the summary as JSON, and nothing else.")
     ] = False,
-) -> Output:
-    return Output(out, overwrite, as_json)
+) -> Iterator[Output]:
+    with ExitStack() as held:
+        yield Output(out, overwrite, as_json, held)

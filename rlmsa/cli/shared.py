@@ -3,13 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
 Command = Callable[..., None]
 
 
 def sharing(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
-    """Each named parameter gives way to its group's options, and gets what the group returns."""
+    """Each named parameter gives way to its group's options, and gets what that returns."""
 
     def decorate(command: Command) -> Command:
         options = {name: inspect.signature(group).parameters for name, group in groups.items()}
@@ -21,9 +22,12 @@ def sharing(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
 
         @functools.wraps(command)
         def expanded(**given: Any) -> None:
-            for name, group in groups.items():
-                given[name] = group(**{option: given.pop(option) for option in options[name]})
-            command(**given)
+            with ExitStack() as held:
+                for name, group in groups.items():
+                    given[name] = group(**{option: given.pop(option) for option in options[name]})
+                    if isinstance(given[name], AbstractContextManager):
+                        given[name] = held.enter_context(given[name])
+                command(**given)
 
         expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         expanded.__annotations__ = {one.name: one.annotation for one in parameters}

@@ -95,8 +95,9 @@ def simulate(
     output: Output,
 ) -> None:
     """Drive the plan through days of delay, and report how it stands up."""
-    from rlmsa.dispatch.simulation import Case, drawn_days, recorded_days, simulate_days
-    from rlmsa.report.simulation import SimulationReport
+    from rlmsa.cli.stored_bound import stored_best
+    from rlmsa.dispatch.simulation import Case, drawn_days, recorded_days, simulate_days, warm_up
+    from rlmsa.report.simulation import Best, SimulationReport
     from rlmsa.sim.online.conditions import read_hazards
 
     timetable, bars = source.timetable, Bars()
@@ -125,18 +126,23 @@ def simulate(
         )
     count = 1 if days is None else days
     _require_days(count, spares, max_late, seed)
-    notes = list[str]()
+    notes = [*_weights_notes(weights)]
     own = as_given(source, str(blocks), notes) if blocks else None
     folder, records = output.folder("simulate"), source.history(history)
+    best = stored_best(blocks, timetable) if blocks else None
     with bars.status("Solving the optimal plan"):
         exact = load_solver("exact", time_limit=time_limit, progress=bars.show_gap)
-        optimum = exact.run(timetable).schedule
         if own is None and (robust or records):
             solver = for_delay(exact, records or model, robust, time_limit, bars.show_gap)
             own = solver.run(timetable).schedule
             name = Path(history or str(delays)).name
             notes.append(f"The plan is that of `rlmsa schedule{' --robust' * robust}` for {name}.")
-    operation = Operation(own or optimum, spares, max_late, records)
+        if own is None or best is None:
+            optimum = exact.run(timetable).schedule
+            own, best = own or optimum, Best.of(optimum)
+        else:
+            notes.append(f"The {best.name} is the one that is stored beside the blocks.")
+    operation = Operation(own, spares, max_late, records)
     told = Path(delays or "").name
     if records is not None and replays:
         cases: Iterable[Case] = recorded_days(operation, records)
@@ -153,11 +159,13 @@ def simulate(
         name: partial(dispatchers.dispatcher, name, window=window, **weights.get(name, {}))
         for name in names
     }
+    with bars.status("Preparing the dispatchers"):
+        warm_up(operation, [*makers.values()])
     with bars:
         for name in makers:
             bars.update(name, 0, count)
         simulation = simulate_days(operation, makers, cases, hazards, seed, on_day=bars.update)
-    output.deliver(timetable, SimulationReport(simulation, notes, optimum, source.feed), folder)
+    output.deliver(timetable, SimulationReport(simulation, notes, best, source.feed), folder)
 
 
 def _require_days(count: int, spares: int, max_late: float, seed: int) -> None:
@@ -194,9 +202,15 @@ def _weights(
     }
     if policy is not None:
         from rlmsa.agents.policy import as_policy
-        from rlmsa.dispatch.learned import is_the_papers
+        from rlmsa.agents.traits import traits_of
 
         loaded = as_policy(policy, "online", shipped="scenarios")
-        fitting = "rl-msa" if is_the_papers(loaded) else "policy"
+        fitting = "rl-msa" if traits_of(loaded.agent, "online").has_window else "policy"
         weights[fitting if fitting in learned else learned[0]]["policy"] = loaded
     return weights
+
+
+def _weights_notes(weights: dict[str, dict[str, Any]]) -> Iterator[str]:
+    own = [name for name in weights if "policy" in weights[name]]
+    for name in weights.keys() - own if own else ():
+        yield f"Your --policy ran as {own[0]}, and {name} ran with the shipped weights."

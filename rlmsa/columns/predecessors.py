@@ -43,11 +43,9 @@ def predecessors_among(day: Batteries, trips: Array, following: Array) -> Predec
     bound, wanted = np.full(len(table), NONE), table["departure"] - table["rest_before"]
     bound[after] = before
     order = trips[np.argsort(wanted[trips], kind="stable")]
-    starts, ends, ready = (
-        order[bound[order] == NONE],
-        np.setdiff1d(trips, before),
-        table["arrival"] + table["rest_after"],
-    )
+    starts = order[bound[order] == NONE]
+    ends = np.setdiff1d(trips, before)
+    ready = table["arrival"] + table["rest_after"]
     ends, earlier = ends[np.argsort(ready[ends], kind="stable")], np.full(len(table), NONE)
     if info["max_layover"] == NEVER and not (info["layover"] or info["change"] or info["late"]):
         by_point = starts[np.argsort(table["origin"][starts], kind="stable")]
@@ -62,10 +60,8 @@ def predecessors_among(day: Batteries, trips: Array, following: Array) -> Predec
         )
     _find(day, starts, ends, earlier, first, last, links := np.empty(count, LINK))
     points = day.sites["point"][:, None]
-    there, onward = (
-        day.seconds[table["destination"][ends], points],
-        day.seconds[points, table["origin"]],
-    )
+    there = day.seconds[table["destination"][ends], points]
+    onward = day.seconds[points, table["origin"]]
     rested = np.where(there < 0, NEVER, ready[ends] + there)
     turn = np.argsort(rested, axis=1, kind="stable")
     rested, seen = np.take_along_axis(rested, turn, axis=1), np.zeros(onward.shape, np.int64)

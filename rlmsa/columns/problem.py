@@ -43,11 +43,9 @@ class ElectricDay:
     by more than any other saving, and an `uncovered` trip outweighs all."""
 
     def __init__(self, timetable: Timetable) -> None:
-        self.timetable, self.subfleets, forward = (
-            timetable,
-            timetable.subfleets,
-            battery_arrays(timetable),
-        )
+        self.timetable = timetable
+        self.subfleets = timetable.subfleets
+        forward = battery_arrays(timetable)
         info, span = forward.info[0], int(timetable.arrival.max() - timetable.departure[0])
         link = 2 * info["second"] * forward.seconds.max() + info["layover"] * span + info["change"]
         link += info["late"] * HOUR

@@ -140,10 +140,8 @@ class Smoothed:
 
     def _solve(self, matrix: csr_array, softness: float, turns: int) -> None:
         by_row, swing = matrix.tocsc(), _SWING * max(self.blocks.size, 1) / max(matrix.nnz, 1)
-        rows, centre = (
-            (by_row.indptr.astype(np.int32), by_row.indices.astype(np.int32)),
-            self.duals.copy(),
-        )
+        rows = (by_row.indptr.astype(np.int32), by_row.indices.astype(np.int32))
+        centre = self.duals.copy()
         for turn in range(turns + 1):
             _balance(
                 *rows,

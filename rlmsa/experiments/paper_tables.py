@@ -68,10 +68,8 @@ class _Files:
         ]
 
     def alns(self, instance: str, seed: int) -> Schedule:
-        timetable, path = (
-            self.timetable(instance),
-            self.run.folder / "alns" / f"{instance}-{seed}.csv",
-        )
+        timetable = self.timetable(instance)
+        path = self.run.folder / "alns" / f"{instance}-{seed}.csv"
         if path.exists():
             return read_blocks(timetable, path)
         found = solve(timetable, "alns", seed=seed, iterations=_ALNS_ITERATIONS, time_limit=600)

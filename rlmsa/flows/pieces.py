@@ -51,10 +51,8 @@ def as_pieces(timetable: Timetable, runs: Sequence[Sequence[int]], lenient: bool
     """The runs must be in order of first departure. If `lenient`, one that no subfleet may run is
     for those that break the fewest rules with it."""
     sizes, lines = np.array([len(run) for run in runs]), timetable.line_numbers
-    trips, piece = (
-        np.array([trip for run in runs for trip in run]),
-        np.repeat(np.arange(len(runs)), sizes),
-    )
+    trips = np.array([trip for run in runs for trip in run])
+    piece = np.repeat(np.arange(len(runs)), sizes)
     first, last = trips[sizes.cumsum() - sizes], trips[sizes.cumsum() - 1]
     inside = np.flatnonzero(np.diff(piece) == 0)
     before, after = trips[inside], trips[inside + 1]

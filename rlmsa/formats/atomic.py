@@ -1,24 +1,75 @@
-"""Files and folders that appear whole or not at all."""
+"""Files and folders that appear whole or not at all, and never in the place of someone else's."""
 
 import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from rlmsa.problem.errors import InputError
 
 
-def fresh_name(parent: Path, stem: str) -> Path:
-    """A folder name that carries the time and is not taken."""
-    path = first = parent / f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for number in range(2, 10_000):
-        if not path.exists():
-            break
-        path = first.with_name(f"{first.name}-{number}")
-    return path
+class BusyError(InputError):
+    """Another command has reserved the place."""
+
+
+@contextmanager
+def reserved(path: Path, name: object = None) -> Iterator[Path]:
+    """Keeps other commands from writing there meanwhile. The lock ends with its process."""
+    file = path.resolve().parent / f".{path.resolve().name}.lock"
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(file, timeout=0))
+            held.callback(_discard, file)
+        except Timeout:
+            raise BusyError(
+                f"{name or path}: another rlmsa command is writing there. Wait for it to end, or "
+                "choose another place."
+            ) from None
+        except (OSError, NotImplementedError):
+            # Where no lock can be had, `creating` still replaces nothing.
+            pass
+        yield path
+
+
+@contextmanager
+def fresh_name(parent: Path, stem: str) -> Iterator[Path]:
+    """Reserves a name that carries the time and is not taken."""
+    first = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    with ExitStack() as held:
+        for number in count(1):
+            path = parent / (first if number == 1 else f"{first}-{number}")
+            with suppress(BusyError):
+                if not held.enter_context(reserved(path)).exists():
+                    break
+        yield path
+
+
+@contextmanager
+def new_output(path: Path, cure: str) -> Iterator[Path]:
+    """Yields a draft for a place that must be free now, and is reserved until it is written."""
+    with reserved(path):
+        require_free(path, cure)
+        with creating(path) as draft:
+            yield draft
+
+
+@contextmanager
+def creating(path: Path, replaceable: Collection[str] = ()) -> Iterator[Path]:
+    """Like `replacing`, for a place that was free, or held only files of these names. If anything
+    else has come there since, the draft is kept beside it."""
+    with replacing(path) as draft:
+        yield draft
+        names = {child.name for child in path.iterdir()} if path.is_dir() else set()
+        if path.is_file() or names - {*replaceable, draft.name}:
+            with fresh_name(path.resolve().parent, path.resolve().name) as kept:
+                shutil.move(draft, kept)
+            raise InputError(f"{path}: was written to meanwhile, so the result is in {kept}.")
 
 
 def require_free(folder: Path, cure: str = "Choose another folder.") -> None:
@@ -62,15 +113,18 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.replace(path)
     finally:
         for leftover in (draft, old) if path.exists() else (draft,):
-            if leftover.is_dir():
-                shutil.rmtree(leftover, ignore_errors=True)
-            elif leftover.exists():
-                leftover.unlink()
+            _discard(leftover)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
     with replacing(path) as draft:
         draft.write_bytes(data)
+
+
+def _discard(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
 
 
 def _beside(path: Path) -> Path:

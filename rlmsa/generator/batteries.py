@@ -37,10 +37,8 @@ def with_batteries(rng: Generator, timetable: Timetable, varied: bool) -> Timeta
         else kind
         for at, kind in enumerate(timetable.vehicles or [VehicleType("electric")])
     ]
-    peak, limited = (
-        most_at_once(timetable.departure, timetable.ready),
-        varied and rng.random() < 0.25,
-    )
+    peak = most_at_once(timetable.departure, timetable.ready)
+    limited = varied and rng.random() < 0.25
     plugs = max(peak // (5 * len(homes)), 2) if limited else None
     chargers = [
         Charger(depot.name, float(rng.choice([100, 150])), plugs) for depot in timetable.depots

@@ -117,10 +117,8 @@ class _Groups:
         everyone, each = 0 * self.line, np.arange(len(counts))
         levels = (everyone, True), (self.line, False), (self.pattern, False), (self.pattern, True)
         for group, by_time in (*levels, (each, False)):
-            left, left_squares = (
-                sums - counts * usual,
-                squares - usual * (2 * sums - counts * usual),
-            )
+            left = sums - counts * usual
+            left_squares = squares - usual * (2 * sums - counts * usual)
             noise = (left_squares.sum() + _PRIOR_SCALE**2) / (records + 1)
             cells = group * len(self._nearness) + self.bin * _BIN // (2 * HOUR) * by_time
             signal = _shared_variance(cells, counts, left, left_squares, noise / 10)

@@ -147,10 +147,8 @@ def fleet_map(schedule: Schedule) -> dict[str, Any] | None:
         for leg in block.legs
         if leg.kind in EMPTY_RUNS and leg.origin in at and leg.destination in at
     )
-    bar, depots = (
-        10.0 ** math.floor(math.log10(_WIDTH / 3 / scale.min())),
-        {one.name for one in timetable.depots},
-    )
+    bar = 10.0 ** math.floor(math.log10(_WIDTH / 3 / scale.min()))
+    depots = {one.name for one in timetable.depots}
     return {
         "size": (_WIDTH, _HEIGHT),
         "places": [(name, *xy, name in depots) for name, xy in at.items()],

@@ -1,15 +1,13 @@
 """A schedule beside the optimum and the agency's own blocks: the summary, and the files."""
 
 import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from rlmsa.checker.check import certify
-from rlmsa.formats.atomic import replacing
 from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.gtfs.tods import write_tods
@@ -210,31 +208,31 @@ class Planning:
 
     def write(self, folder: Path) -> None:
         schedule, least = self.schedule, "optimum" if self.optimum.optimal else "bound"
-        with result_folder(folder, schedule, self.summary) as draft:
-            write_page(
-                draft / "report.html",
-                title="Bus blocks",
-                headline={
-                    "buses": f"{schedule.buses:,}",
-                    **({"without range limits": f"{self.diesel.buses:,}"} if self.diesel else {}),
-                    "deadhead minutes": number(schedule.deadhead_minutes),
-                    "trips covered": covered(schedule),
-                    "line changes": f"{schedule.figures.line_changes:,}",
-                    f"above the {least}": f"{self._gap(schedule):.2f}%",
-                },
-                table=self.table(),
-                charts={f"Schedule ({self._name})": schedule},
-                sections=self._sections(),
-                notes=self.notes(),
-                last_sections=[bus_section(bus_days(schedule))],
-            )
-            if self.kept is not None:
-                self.kept.write(draft / "kept_blocks.csv")
-            if self.write_training is not None:
-                self.write_training(draft)
-            if self._new_feed is not None:
-                self._new_feed.write(draft / "gtfs.zip")
-                write_tods(self._new_feed, schedule, draft / "tods")
+        write_result(folder, schedule, self.summary)
+        write_page(
+            folder / "report.html",
+            title="Bus blocks",
+            headline={
+                "buses": f"{schedule.buses:,}",
+                **({"without range limits": f"{self.diesel.buses:,}"} if self.diesel else {}),
+                "deadhead minutes": number(schedule.deadhead_minutes),
+                "trips covered": covered(schedule),
+                "line changes": f"{schedule.figures.line_changes:,}",
+                f"above the {least}": f"{self._gap(schedule):.2f}%",
+            },
+            table=self.table(),
+            charts={f"Schedule ({self._name})": schedule},
+            sections=self._sections(),
+            notes=self.notes(),
+            last_sections=[bus_section(bus_days(schedule))],
+        )
+        if self.kept is not None:
+            self.kept.write(folder / "kept_blocks.csv")
+        if self.write_training is not None:
+            self.write_training(folder)
+        if self._new_feed is not None:
+            self._new_feed.write(folder / "gtfs.zip")
+            write_tods(self._new_feed, schedule, folder / "tods")
 
     @property
     def _name(self) -> str:
@@ -248,19 +246,16 @@ def _comfort(one: Figures | AgencyFigures) -> tuple[str, str, str]:
     return f"{one.line_changes:,}", f"{one.long_layovers:,}", f"{one.longest_layover_minutes:,.0f}"
 
 
-@contextmanager
-def result_folder(
+def write_result(
     folder: Path, schedule: Schedule, summary: dict[str, Any], driven: Driven | None = None
-) -> Iterator[Path]:
-    """Yields a draft with the files that every result has, which becomes `folder` at the end."""
-    with replacing(folder) as draft:
-        draft.mkdir()
-        write_blocks(schedule, draft / "blocks.csv", driven)
-        write_buses(bus_days(schedule, driven), draft / "buses.csv")
-        write_timetable(schedule.timetable, draft / "timetable")
-        text = json.dumps(summary, indent=2, ensure_ascii=False)
-        (draft / "summary.json").write_text(f"{text}\n", encoding="utf-8")
-        yield draft
+) -> None:
+    """Makes the folder, with the files that every result has."""
+    folder.mkdir()
+    write_blocks(schedule, folder / "blocks.csv", driven)
+    write_buses(bus_days(schedule, driven), folder / "buses.csv")
+    write_timetable(schedule.timetable, folder / "timetable")
+    text = json.dumps(summary, indent=2, ensure_ascii=False)
+    (folder / "summary.json").write_text(f"{text}\n", encoding="utf-8")
 
 
 def base_summary(schedule: Schedule, seconds: float, batteries: BatteryUse) -> dict[str, Any]:

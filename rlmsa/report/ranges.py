@@ -17,10 +17,8 @@ def lacking_kwh(timetable: Timetable) -> dict[str, float]:
     km = np.where(timetable.deadhead_seconds < 0, np.inf, timetable.deadhead_km)
     kinds, lacks = {kind.name: kind for kind in timetable.vehicles}, np.full(len(timetable), np.inf)
     for home, name, allowed in zip(subfleets.home, subfleets.types, subfleets.allowed, strict=True):
-        places, length = (
-            [home, *(index[one.place] for one in timetable.chargers if one.plugs != 0)],
-            timetable.km,
-        )
+        places = [home, *(index[one.place] for one in timetable.chargers if one.plugs != 0)]
+        length = timetable.km
         if timetable.depots:
             length = (
                 length

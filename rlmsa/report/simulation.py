@@ -1,11 +1,11 @@
 """Driven days in figures, with intervals over days, and their files."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -32,7 +32,7 @@ from rlmsa.report.planning import (
     feed_summary,
     general_notes,
     number,
-    result_folder,
+    write_result,
 )
 from rlmsa.report.plots import stacked_bars
 from rlmsa.report.shortages import (
@@ -86,13 +86,25 @@ def decision_ms(days: list[DrivenDay]) -> tuple[float, float]:
     return float(times.mean()), float(np.quantile(times, 0.99))
 
 
+class Best(NamedTuple):
+    """The row that stands for the best plan, and what the summary says of it."""
+
+    name: str
+    figures: Mapping[str, float]
+    summary: dict[str, Any]
+
+    @classmethod
+    def of(cls, best: Schedule) -> "Best":
+        return cls("optimum" if best.optimal else "exact", vars(best.figures), best_summary(best))
+
+
 @dataclass(frozen=True)
 class SimulationReport:
     """The files and the page show the first day under the last dispatcher."""
 
     simulation: Simulation
     conditions: Sequence[str]
-    optimum: Schedule
+    best: Best
     feed: Feed | None = None
 
     def notes(self) -> list[str]:
@@ -120,7 +132,7 @@ class SimulationReport:
             "days": len(days),
             "hindsight_buses": hindsight[0],
             "plan": brief(self.simulation.operation.plan.figures),
-            **best_summary(self.optimum),
+            **self.best.summary,
             "hindsight_buses_over_days": _estimate(hindsight),
             "hindsight_bound": _estimate(self.simulation.bounds),
             "cheapest": self._ranked[0],
@@ -142,11 +154,9 @@ class SimulationReport:
             for name, days in self.simulation.days.items()
         ]
         plan = self.simulation.operation.plan
-        for name, schedule in {
-            "the plan, no delay": plan,
-            f"{'optimum' if self.optimum.optimal else 'exact'}, no delay": self.optimum,
-        }.items():
-            rows.append((name, *(number(getattr(schedule.figures, key)) for key in _MEASURES), ""))
+        for name, figures in (("the plan", vars(plan.figures)), self.best[:2]):
+            cells = (number(figures[key]) if key in figures else "" for key in _MEASURES)
+            rows.append((f"{name}, no delay", *cells, ""))
         count = len(self.simulation.hindsight_buses)
         caption = f"Means over {count} days, with 95% confidence intervals. " if count > 1 else ""
         caption += (
@@ -165,34 +175,32 @@ class SimulationReport:
     def write(self, folder: Path) -> None:
         name, days = self._shown()
         schedule, plan = days[0].schedule, self.simulation.operation.plan
-        with result_folder(folder, schedule, self.summary, days[0].driven) as draft:
-            write_blocks(plan, draft / "plan.csv")
-            write_delays(days[0].driven.extra_seconds, draft / "delays.csv")
-            if days[0].driven.breakdowns:
-                write_breakdowns(days[0].driven.breakdowns, draft / "breakdowns.csv")
-            if days[0].driven.consumption or days[0].driven.below_reserve or days[0].driven.flat:
-                write_consumption(days[0].driven, draft / "consumption.csv")
-            self._write_days(draft / "days.csv")
-            which = f", {self.simulation.dates[0] or 'day 1'}" if len(days) > 1 else ""
-            write_page(
-                draft / "report.html",
-                title=f"The plan through {counted(len(days), 'day')}",
-                answer=Answer(
-                    self._verdict(), self._plot(), f"The blocks as driven by {name}{which}"
-                ),
-                headline={
-                    "buses": f"{schedule.buses:,}",
-                    "trips covered": covered(schedule),
-                    "late trips": f"{schedule.figures.late_trips:,}",
-                    "late minutes": number(schedule.late_minutes),
-                    "buses to run on time": f"{self.simulation.hindsight_buses[0]:,}",
-                },
-                table=self.table(),
-                charts={"Plan": plan, f"Driven ({name}{which})": schedule},
-                notes=self.notes()[1:],
-                heat=self._heat(name, days),
-                sections=self._battery_sections(name, days),
-            )
+        write_result(folder, schedule, self.summary, days[0].driven)
+        write_blocks(plan, folder / "plan.csv")
+        write_delays(days[0].driven.extra_seconds, folder / "delays.csv")
+        if days[0].driven.breakdowns:
+            write_breakdowns(days[0].driven.breakdowns, folder / "breakdowns.csv")
+        if days[0].driven.consumption or days[0].driven.below_reserve or days[0].driven.flat:
+            write_consumption(days[0].driven, folder / "consumption.csv")
+        self._write_days(folder / "days.csv")
+        which = f", {self.simulation.dates[0] or 'day 1'}" if len(days) > 1 else ""
+        write_page(
+            folder / "report.html",
+            title=f"The plan through {counted(len(days), 'day')}",
+            answer=Answer(self._verdict(), self._plot(), f"The blocks as driven by {name}{which}"),
+            headline={
+                "buses": f"{schedule.buses:,}",
+                "trips covered": covered(schedule),
+                "late trips": f"{schedule.figures.late_trips:,}",
+                "late minutes": number(schedule.late_minutes),
+                "buses to run on time": f"{self.simulation.hindsight_buses[0]:,}",
+            },
+            table=self.table(),
+            charts={"Plan": plan, f"Driven ({name}{which})": schedule},
+            notes=self.notes()[1:],
+            heat=self._heat(name, days),
+            sections=self._battery_sections(name, days),
+        )
 
     def _write_days(self, path: Path) -> None:
         simulation = self.simulation

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import best_episode, one_thread, play
 from rlmsa.api import checked_start
 from rlmsa.checker.check import certify
-from rlmsa.formats.atomic import replacing, require_free
+from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import require_number, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -73,11 +73,10 @@ def learn(
     exchanges. Ctrl-C returns the best so far. The new folder `out` gets the trained policy and
     TensorBoard's events. The result is no worse than a valid schedule to `start` from.
     """
-    if out is not None:
-        require_free(Path(out), "Choose another name.")
-    learned = learn_day(timetable, time_limit, seed, policy, start=checked_start(timetable, start))
-    if out is not None:
-        with replacing(Path(out)) as draft:
+    start = checked_start(timetable, start)
+    with new_output(Path(out), "Choose another name.") if out else nullcontext() as draft:
+        learned = learn_day(timetable, time_limit, seed, policy, start=start)
+        if draft is not None:
             draft.mkdir()
             learned.write(draft)
     return learned.schedule

@@ -10,7 +10,7 @@ from rlmsa.agents.policy import as_policy, untrained_like
 from rlmsa.api import solve
 from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.dispatchers import DISPATCHERS, dispatcher
-from rlmsa.dispatch.simulation import drawn_days, simulate_days
+from rlmsa.dispatch.simulation import drawn_days, simulate_days, warm_up
 from rlmsa.experiments.benchmarks.measuring import on_all_cores
 from rlmsa.experiments.real_data import ELECTRIC_DAYS, read_electric
 from rlmsa.formats.delays import delay_model
@@ -79,6 +79,7 @@ def _rows(
         new = untrained_like(as_policy(None, "online", "general_online"))
         makers["policy, untrained"] = partial(dispatcher, "policy", policy=new)
     cases = drawn_days(operation, delay_model(severity), days, _SEED)
+    warm_up(operation, [*makers.values()])
     simulation = simulate_days(operation, makers, cases)
     rows: list[tuple[str, ...]] = []
     best = simulation.days.get("reoptimize")

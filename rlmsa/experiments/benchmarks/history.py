@@ -141,10 +141,8 @@ def stop_visits() -> str:
     """A made-up year with a row for each stop. No two rows of a trip are near each other."""
     timetable, stops = generate(trips=_STOP_YEAR_TRIPS, control_points=60), _STOPS_OF_A_TRIP
     rng, clocks = np.random.default_rng(0), pl.Series([*map(clock, range(200_000))])
-    planned, dates = (
-        timetable.arrival - timetable.departure,
-        np.datetime64("2025-01-01") + np.arange(_YEAR[0]),
-    )
+    planned = timetable.arrival - timetable.departure
+    dates = np.datetime64("2025-01-01") + np.arange(_YEAR[0])
     takes = (planned * rng.lognormal(0, 0.15, (len(dates), len(timetable)))).astype(int)
     day, trip = np.indices(takes.shape).reshape(2, -1)
     keys = pl.DataFrame(

@@ -11,7 +11,7 @@ import numpy as np
 from rlmsa.api import solve
 from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.dispatchers import DISPATCHERS, dispatcher
-from rlmsa.dispatch.simulation import Case, Simulation, drawn_days, simulate_days
+from rlmsa.dispatch.simulation import Case, Simulation, drawn_days, simulate_days, warm_up
 from rlmsa.experiments.benchmarks.measuring import on_all_cores
 from rlmsa.experiments.real_data import BOSTON, QINGDAO, SCENARIOS, history_path, read_real
 from rlmsa.formats.delays import delay_model
@@ -92,12 +92,9 @@ def _simulate(data: Path, city: str, delays: str, days: int, reveal: str = "nois
         cases = [*unseen_dates(read_history(timetable, history_path(data, city)))]
     else:
         cases = drawn_days(operation, delay_model(delays), days, _SEED)
-    return simulate_days(
-        operation,
-        {name: partial(dispatcher, name) for name in DISPATCHERS},
-        cases,
-        Hazards(reveal=reveal),
-    )
+    makers = {name: partial(dispatcher, name) for name in DISPATCHERS}
+    warm_up(operation, [*makers.values()])
+    return simulate_days(operation, makers, cases, Hazards(reveal=reveal))
 
 
 def _rows(data: Path, city: str, delays: str, days: int) -> tuple[Any, ...]:

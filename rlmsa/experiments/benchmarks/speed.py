@@ -63,10 +63,8 @@ def _rates(*works: Work) -> Array:
 
 
 def _episodes(*overrides: str) -> Work:
-    simulator, rng = (
-        benchmark_task(*overrides, "optimum_seconds=0").simulator(),
-        np.random.default_rng(0),
-    )
+    simulator = benchmark_task(*overrides, "optimum_seconds=0").simulator()
+    rng = np.random.default_rng(0)
     first = np.zeros(256, np.int64)
 
     def episodes() -> int:

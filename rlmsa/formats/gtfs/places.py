@@ -65,10 +65,8 @@ def merge_terminals(stops: pl.DataFrame, terminals: Iterable[str], metres: float
             f"the day's trips end at {ends.height:,} stops; the most that rlmsa takes is "
             f"{_MOST_TERMINAL_STOPS:,}. Schedule a part of it, such as one agency or some routes."
         )
-    position, station = (
-        ends.select("lat", "lon").to_numpy(),
-        ends["station"].rank("dense").to_numpy(),
-    )
+    position = ends.select("lat", "lon").to_numpy()
+    station = ends["station"].rank("dense").to_numpy()
     group = np.arange(ends.height)
     for stop in range(ends.height):
         close = (distances(position[[stop]], position)[0] <= metres) | (station == station[stop])
@@ -91,10 +89,8 @@ def merge_terminals(stops: pl.DataFrame, terminals: Iterable[str], metres: float
 
 def add_sites(places: Places, given: FleetTables, metres: float) -> None:
     """A depot or a charger with a control point's name is that point, so it must lie there."""
-    by_name, terminals = (
-        {fold(name): name for name in places.position},
-        np.array([*places.position.values()]),
-    )
+    by_name = {fold(name): name for name in places.position}
+    terminals = np.array([*places.position.values()])
     given.respell(lambda name: by_name.get(fold(name), name))
     sites = [(one.name, "depot", given.rows[one]) for one in given.depots]
     for name, what, row in sites + [

@@ -125,10 +125,8 @@ class NewFeed:
             )
             for name, column in (("arrival_time", ARRIVES), ("departure_time", LEAVES))
         }
-        calls, most_runs = (
-            self.feed.day.calls,
-            int(runs["trip_id"].unique_counts().to_numpy().max()),
-        )
+        calls = self.feed.day.calls
+        most_runs = int(runs["trip_id"].unique_counts().to_numpy().max())
         for part in self.feed.archive.parts(
             "stop_times.txt", only=("trip_id", runs["trip_id"].unique())
         ):

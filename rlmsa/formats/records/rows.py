@@ -105,10 +105,8 @@ class Rows:
         }
         if "activity" in frame.columns:
             idle = each(frame["activity"], lambda text: int(activity_of(text) != TRIP))
-            frame, faults = (
-                frame.with_columns(idle=idle),
-                {"not_in_service": pl.col("idle") == 1, **faults},
-            )
+            frame = frame.with_columns(idle=idle)
+            faults = {"not_in_service": pl.col("idle") == 1, **faults}
         frame = frame.with_columns(self._relationships(frame))
         about = pl.format(", trip {}", pl.col("id").replace("", "none").str.head(40))
         about = about + pl.when(faults["unreadable"]).then(_cells(frame)).otherwise(pl.lit(""))

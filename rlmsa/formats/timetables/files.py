@@ -72,10 +72,8 @@ def read_timetable_files(
         export = split_export(tables.trips, notes)
     if export.depots and not (tables.depots or vehicles.depots or tables.fleet):
         # With only the runs that the export has, a bus that stands long may have no way home.
-        tables, settings = (
-            tables._replace(depots=export.depots),
-            settings._replace(max_layover="none"),
-        )
+        tables = tables._replace(depots=export.depots)
+        settings = settings._replace(max_layover="none")
         named = some(row.text("depot") for row in export.depots)
         notes.append(
             f"The pull-outs and pull-ins give the depots, with no limit on buses: {named}."

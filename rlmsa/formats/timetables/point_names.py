@@ -91,10 +91,8 @@ class PointNames:
         apart: set[str] = set()
         first: dict[tuple[str, str], tuple[tuple[str, str], int]] = {}
         for pair, row in ways.items():
-            keys, seconds = (
-                (self._bare[pair[0]], self._bare[pair[1]]),
-                row.read("minutes", as_duration),
-            )
+            keys = (self._bare[pair[0]], self._bare[pair[1]])
+            seconds = row.read("minutes", as_duration)
             if keys[0] == keys[1] and pair[0] != pair[1] and seconds:
                 apart.add(keys[0])
             earlier, earlier_seconds = first.setdefault(keys, (pair, seconds))

@@ -1,8 +1,10 @@
 """Trades stretches of work among some buses with batteries, and plans their charging anew.
 
-As without batteries, blocks are cut at two times, and the stretches between go back to the frames
-that are left by the best assignment.
+As without batteries, each block is cut at two times into a head, a stretch and a tail. The best
+assignment then gives every head and tail a stretch to go between them.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -20,17 +22,28 @@ from rlmsa.columns.charging import (
     plug_prices,
 )
 from rlmsa.columns.problem import ElectricDay
-from rlmsa.compiling.kernels import threaded_kernel
+from rlmsa.compiling.kernels import Records, inlined, threaded_kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.charging import Batteries
 from rlmsa.sim.state import NONE
 from rlmsa.sim.steps import STEP
 from rlmsa.solvers.cuts import Cut
 
-_MOST_BUSES, _MOST_LOOSE = 24, 3
+# An exchange takes so many buses of the plan, new buses, and trips that have no bus.
+_MOST_BUSES = 24
+_MOST_NEW = 2
+_MOST_LOOSE = 3
 # In buses: the worth of a block that has all the trips, which helps to empty short ones.
 _LONG_BLOCKS = 0.02
+_NO_TRIPS = np.zeros(0, np.int32)
+
+
+class _CutBlock(NamedTuple):
+    head: Array = _NO_TRIPS
+    stretch: Array = _NO_TRIPS
+    tail: Array = _NO_TRIPS
 
 
 def nearby_blocks(
@@ -81,68 +94,67 @@ def exchange(
 ) -> Blocks:
     """`noise` on each pair's cost moves the search among equal plans, or to worse ones. With
     `empties`, half of the exchanges also favour long blocks."""
-    table, subfleets = day.timetable, day.subfleets
-    chosen = nearby_blocks(
-        day, plan, cut.start if np.isfinite(cut.start) else cut.end, _MOST_BUSES, rng, among
-    )
+    time = cut.start if np.isfinite(cut.start) else cut.end
+    chosen = nearby_blocks(day, plan, time, _MOST_BUSES, rng, among)
     own, others = plan.take(chosen), plan.take(np.setdiff1d(np.arange(plan.size), chosen))
-    sections = []
-    for block in np.split(own.steps["trip"], own.first[1:-1])[: own.size]:
-        times = np.array(cut[:2]) + rng.uniform(-cut.scatter, cut.scatter, 2)
-        places = np.searchsorted(table.departure[block[:-1]], np.maximum.accumulate(times))
-        free = np.append(np.flatnonzero(table.preceding[block[:-1]] < 0), len(block) - 1)
-        sections.append(np.split(block[:-1], free[np.searchsorted(free, places)]))
-    room, none = np.flatnonzero(subfleets.room(day.used(plan)) > 0), np.zeros(0, np.int32)
-    kinds = np.append(own.subfleet, rng.permutation(room)[:2])
-    sections += [[none] * 3] * (len(kinds) - own.size)
-    loose = np.setdiff1d(np.flatnonzero(table.preceding < 0), plan.steps["trip"])
-    for trip in rng.permutation(loose)[:_MOST_LOOSE].tolist():
-        stretch = [trip]
-        while table.following[stretch[-1]] != NONE:
-            stretch.append(table.following[stretch[-1]])
-        sections.append([none, np.array(stretch), none])
-    if not len(kinds):
+    chains = np.split(own.steps["trip"], own.first[1:-1])[: own.size]
+    blocks = [_cut(day.timetable, chain[:-1], cut, rng) for chain in chains]
+    with_room = np.flatnonzero(day.subfleets.room(day.used(plan)) > 0)
+    subfleets = np.append(own.subfleet, rng.permutation(with_room)[:_MOST_NEW])
+    blocks += [_CutBlock()] * (len(subfleets) - own.size) + _loose(day.timetable, plan, rng)
+    if not len(subfleets):
         return plan
-    sizes = np.array([[len(part) for part in parts] for parts in sections])
-    trips = np.concatenate([part for parts in sections for part in parts]).astype(np.int64)
     free = day.free_plugs(others)
     plugs = plug_prices(0 * free, free) if day.limits_plugs else ANY_PLUGS
-    spare = rng.choice(room) if room.size else NONE
-    costs, best = _pair_costs(
-        day.forward, trips, np.append(0, sizes.cumsum()), kinds, np.isin(kinds, room), spare, plugs
-    )
-    lengths = sizes[: len(kinds), [0]] + sizes[: len(kinds), [2]] + sizes[:, 1]
-    costs -= (
-        _LONG_BLOCKS
-        * day.bus
-        * (lengths / max(sizes.sum(axis=1).max(), 1)) ** 2
-        * rng.integers(1 + empties)
-    )
-    matrix = np.vstack(
-        [costs, np.tile(day.uncovered * sizes[:, 1], (len(sections) - len(kinds), 1))]
-    )
-    stretch = linear_sum_assignment(
-        np.minimum(matrix, day.uncovered * (len(table) + 1)) + rng.random(matrix.shape) * noise
-    )[1]
-    frames = [frame for frame in range(len(kinds)) if lengths[frame, stretch[frame]]]
-    parts = [
-        (sections[frame][0], sections[stretch[frame]][1], sections[frame][2], [NONE])
-        for frame in frames
+    sizes = np.array([[*map(len, block)] for block in blocks])
+    trips = np.concatenate([part for block in blocks for part in block]).astype(np.int64)
+    spare = rng.choice(with_room) if with_room.size else NONE
+    first, has_room = np.append(0, sizes.cumsum()), np.isin(subfleets, with_room)
+    costs, best = _pair_costs(day.forward, trips, first, subfleets, has_room, spare, plugs)
+    buses, stretches = _assign(day, costs, sizes, bool(rng.integers(1 + empties)), noise, rng)
+    joined = [
+        np.r_[blocks[bus].head, blocks[other].stretch, blocks[bus].tail, NONE]
+        for bus, other in zip(buses, stretches, strict=True)
     ]
-    made = charged(
-        day.forward,
-        of_trips(
-            best[frames, stretch[frames]],
-            np.concatenate([none, *(one for own in parts for one in own)]),
-        ),
-        plugs,
-    )
-    changed = (
-        fit_plugs(day, made.take(rng.permutation(made.size)), others)
-        if np.isfinite(made.cost).all()
-        else None
-    )
-    return plan if changed is None or (subfleets.room(day.used(changed)) < 0).any() else changed
+    trips = np.concatenate([_NO_TRIPS, *joined])
+    made = charged(day.forward, of_trips(best[buses, stretches], trips), plugs)
+    if not np.isfinite(made.cost).all():
+        return plan
+    changed = fit_plugs(day, made.take(rng.permutation(made.size)), others)
+    return plan if changed is None or (day.subfleets.room(day.used(changed)) < 0).any() else changed
+
+
+def _cut(table: Timetable, trips: Array, cut: Cut, rng: Generator) -> _CutBlock:
+    """Near the cut's two times, and never before a trip that is bound to the last."""
+    times = np.array([cut.start, cut.end]) + rng.uniform(-cut.scatter, cut.scatter, 2)
+    places = np.searchsorted(table.departure[trips], np.maximum.accumulate(times))
+    allowed = np.append(np.flatnonzero(table.preceding[trips] < 0), len(trips))
+    return _CutBlock(*np.split(trips, allowed[np.searchsorted(allowed, places)]))
+
+
+def _loose(table: Timetable, plan: Blocks, rng: Generator) -> list[_CutBlock]:
+    """A few trips that have no bus, each with those that are bound to it."""
+    uncovered = np.setdiff1d(np.flatnonzero(table.preceding < 0), plan.steps["trip"])
+    stretches = [[trip] for trip in rng.permutation(uncovered)[:_MOST_LOOSE].tolist()]
+    for stretch in stretches:
+        while table.following[stretch[-1]] != NONE:
+            stretch.append(table.following[stretch[-1]])
+    return [_CutBlock(stretch=np.array(stretch)) for stretch in stretches]
+
+
+def _assign(
+    day: ElectricDay, costs: Array, sizes: Array, favours_long: bool, noise: float, rng: Generator
+) -> tuple[Array, Array]:
+    """The buses that are left with trips, and whose stretch each gets. The rest go uncovered."""
+    buses, (heads, stretches, tails) = len(costs), sizes.T
+    lengths = (heads + tails)[:buses, None] + stretches
+    if favours_long:
+        costs = costs - _LONG_BLOCKS * day.bus * (lengths / max(sizes.sum(axis=1).max(), 1)) ** 2
+    matrix = np.vstack([costs, np.tile(day.uncovered * stretches, (len(sizes) - buses, 1))])
+    matrix = np.minimum(matrix, day.uncovered * (len(day.timetable) + 1))
+    given = linear_sum_assignment(matrix + rng.random(matrix.shape) * noise)[1][:buses]
+    used = np.flatnonzero(lengths[np.arange(buses), given])
+    return used, given[used]
 
 
 @threaded_kernel
@@ -150,37 +162,42 @@ def _pair_costs(
     day: Batteries,
     trips: Array,
     first: Array,
-    kinds: Array,
+    subfleets: Array,
     has_room: Array,
     spare: int,
     plugs: Plugs,
 ) -> tuple[Array, Array]:
-    """By frame and stretch: the least cost of the block that they make, and its subfleet. That is
-    the frame's, or one with room: the stretch's, or for an unchanged block the `spare`."""
-    count = len(first) // 3
-    costs, best = np.full((len(kinds), count), np.inf), np.zeros((len(kinds), count), np.int64)
-    steps, options = (
-        np.empty(len(trips) + 1, STEP),
-        np.empty((len(trips) + 2, MOST_OPTIONS), OPTION),
-    )
-    for frame, own in enumerate(kinds):
-        for stretch in range(count):
-            size, in_time = 0, True
-            for section in (3 * frame, 3 * stretch + 1, 3 * frame + 2):
-                for trip in trips[first[section] : first[section + 1]]:
-                    in_time &= (
-                        size == 0
-                        or day.trips[steps[size - 1].trip].arrival <= day.trips[trip].departure
-                    )
-                    steps[size].trip, size = trip, size + 1
-            steps[size].trip, other = NONE, spare
-            if stretch != frame and stretch < len(kinds):
-                other = kinds[stretch] if has_room[stretch] else NONE
-            for turn in range(in_time * (1 + (other != NONE and other != own))):
-                subfleet = other if turn else own
-                cost = (
-                    charge(day, subfleet, steps[: size + 1], plugs, True, options) if size else 0.0
-                )
-                if cost < costs[frame, stretch]:
-                    costs[frame, stretch], best[frame, stretch] = cost, subfleet
+    """By bus and stretch: the least cost of the block that they make, and its subfleet. That is
+    the bus's, or one with room: the stretch's, or for an unchanged block the `spare`."""
+    costs = np.full((len(subfleets), len(first) // 3), np.inf)
+    best = np.zeros(costs.shape, np.int64)
+    steps = np.empty(len(trips) + 1, STEP)
+    options = np.empty((len(trips) + 2, MOST_OPTIONS), OPTION)
+    for bus, own in enumerate(subfleets):
+        for stretch in range(costs.shape[1]):
+            size = _join(day, trips, first, bus, stretch, steps)
+            other = spare
+            if stretch != bus and stretch < len(subfleets):
+                other = subfleets[stretch] if has_room[stretch] else NONE
+            for subfleet in (own, NONE if other == own else other):
+                if size == NONE or subfleet == NONE:
+                    continue
+                cost = charge(day, subfleet, steps[: size + 1], plugs, True, options) if size else 0
+                if cost < costs[bus, stretch]:
+                    costs[bus, stretch] = cost
+                    best[bus, stretch] = subfleet
     return costs, best
+
+
+@inlined
+def _join(day: Batteries, trips: Array, first: Array, bus: int, stretch: int, out: Records) -> int:
+    """Lists the bus's head, the stretch and its tail. Returns the trips, or NONE if two overlap."""
+    size = 0
+    for part in (3 * bus, 3 * stretch + 1, 3 * bus + 2):
+        for trip in trips[first[part] : first[part + 1]]:
+            if size and day.trips[out[size - 1].trip].arrival > day.trips[trip].departure:
+                return NONE
+            out[size].trip = trip
+            size += 1
+    out[size].trip = NONE
+    return size

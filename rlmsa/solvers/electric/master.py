@@ -67,10 +67,8 @@ class Master:
             rows,
             np.ones(len(rows)),
         )
-        self.blocks, self._fixed = (
-            self.blocks.join(blocks),
-            np.append(self._fixed, np.zeros(count, bool)),
-        )
+        self.blocks = self.blocks.join(blocks)
+        self._fixed = np.append(self._fixed, np.zeros(count, bool))
         return count
 
     def relax(self, rounds: int, gain: float = 0) -> bool:

@@ -46,19 +46,15 @@ def _likely_blocks(program: Program, buses: Array, rng: Generator) -> list[Array
     """The columns of blocks that share no trip and are not yet whole, likeliest first."""
     used = np.flatnonzero(buses > _NOISE)
     arcs, size = program.graph.arcs.take(program.columns.arc[used]), len(program.graph.pieces.sizes)
-    heads, owners, left = (
-        arcs.head.tolist(),
-        program.columns.subfleet[used].tolist(),
-        buses[used].tolist(),
-    )
+    heads = arcs.head.tolist()
+    owners = program.columns.subfleet[used].tolist()
+    left = buses[used].tolist()
     leaving: dict[tuple[int, int], list[int]] = {}
     for at, key in enumerate(zip(owners, arcs.tail.tolist(), strict=True)):
         leaving.setdefault(key, []).append(at)
-    taste, taken, blocks = (
-        rng.uniform(0.6, 1, len(used)).tolist(),
-        set[int](),
-        list[tuple[Any, ...]](),
-    )
+    taste = rng.uniform(0.6, 1, len(used)).tolist()
+    taken = set[int]()
+    blocks = list[tuple[Any, ...]]()
     fleets = np.flatnonzero(arcs.fleet)
     for fleet in rng.permutation(
         np.repeat(fleets, np.rint(buses[used[fleets]]).astype(int))

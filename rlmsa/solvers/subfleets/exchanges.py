@@ -48,11 +48,9 @@ def exchange(costs: LinkCosts, plan: Plan, cut: Cut, rng: Generator, noise: floa
     loose = np.flatnonzero(plan.bus == NONE)
     loose = rng.permutation(loose[np.isfinite(costs.run[:, loose]).any(axis=0)])[:_MOST_UNCOVERED]
     order, section = np.append(order, loose), np.append(section, np.ones(len(loose), int))
-    bus, frames, count = (
-        np.append(bus, len(own) + np.arange(len(loose))),
-        len(own),
-        len(own) + len(loose),
-    )
+    bus = np.append(bus, len(own) + np.arange(len(loose)))
+    frames = len(own)
+    count = len(own) + len(loose)
 
     pairs = _pair_costs(costs, _sections(costs, order, section, bus, count), frames)
     dropped = np.bincount(bus, costs.uncovered[order] * (section == 1), count)

@@ -4,8 +4,10 @@ Its rows say that each piece is run once, that each subfleet's buses come and go
 each node, and that no limit is passed. Only some of its columns are ever given to the solver.
 """
 
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import highspy
@@ -58,6 +60,7 @@ class Program:
         )
         self._rows[:, : 2 * self._size] = np.tile(own, 2)
         self._first_limit = graph.nodes - self._size + pieces.allowed.size
+        self._cancelled = threading.Event()
         self._highs, self.columns = highspy.Highs(), ArcColumns(*np.zeros((2, 0), int))
 
     def open_arcs(self, by_line: bool) -> Array:
@@ -81,7 +84,9 @@ class Program:
         size, most = self._size, self._subfleets.most
         self._highs = highs = highspy.Highs()
         highs.silent()
-        highs.HandleUserInterrupt = True
+        cancelled = self._cancelled
+        for check in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            check.subscribe(lambda event: event.interrupt(cancelled.is_set()))
         # HiGHS refuses to run if `threads` is not what it has been run with before.
         highs.setOptionValue("parallel", "off")
         lower = np.concatenate(
@@ -99,10 +104,8 @@ class Program:
         columns = ArcColumns(*np.nonzero(chosen)[::-1])
         arcs, size, own = self.graph.arcs.take(columns.arc), self._size, columns.subfleet
         each, piece = np.arange(len(own)), arcs.head - size
-        runs, (limit, counted) = (
-            piece < size,
-            np.nonzero(self._subfleets.counts[:, own] & arcs.fleet),
-        )
+        runs = piece < size
+        (limit, counted) = np.nonzero(self._subfleets.counts[:, own] & arcs.fleet)
         rows = (
             self._rows[own, arcs.tail],
             self._rows[own, arcs.head],
@@ -213,18 +216,22 @@ class Program:
         )
 
     def _run(self, time_limit: float) -> None:
-        """In a thread, so that this one can show progress and hear an interrupt."""
-        highs = self._highs
-        highs.setOptionValue("time_limit", time_limit)
-        started, thread = time.perf_counter(), highs.startSolve()
-        try:
-            while thread.is_alive():
-                thread.join(_POLL_SECONDS)
+        """In a thread, so that this one can show progress and hear an interrupt. highspy's own
+        `startSolve` allows only one such solve in a whole process."""
+        self._highs.setOptionValue("time_limit", time_limit)
+        self._cancelled.clear()
+        started = time.perf_counter()
+        with ThreadPoolExecutor(1) as pool:
+            solving = pool.submit(self._highs.run)
+            # HiGHS keeps workers for each thread, which on Windows would keep it from ending.
+            pool.submit(highspy.Highs.resetThreadScheduler, False)
+            try:
+                while wait([solving], _POLL_SECONDS).not_done:
+                    self._waiting()
                 self._waiting()
-        finally:
-            highs.cancelSolve()
-            highs.wait()
-            self.seconds = time.perf_counter() - started
+            finally:
+                self._cancelled.set()
+                self.seconds = time.perf_counter() - started
 
 
 def whole_bound(bound: float) -> float:

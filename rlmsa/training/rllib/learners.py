@@ -153,10 +153,8 @@ class PPOLearner(LeanLearner, PPOTorchLearner):
             return super().compute_loss_for_module(
                 module_id=module_id, config=config, batch=batch, fwd_out=fwd_out
             )
-        choice, advantages = (
-            SlotChoice(fwd_out[Columns.ACTION_DIST_INPUTS]),
-            batch[Columns.ADVANTAGES],
-        )
+        choice = SlotChoice(fwd_out[Columns.ACTION_DIST_INPUTS])
+        advantages = batch[Columns.ADVANTAGES]
         ratio = (choice.logp(batch[Columns.ACTIONS]) - batch[Columns.ACTION_LOGP]).exp()
         clipped = ratio.clamp(1 - config.clip_param, 1 + config.clip_param)
         errors = (fwd_out[Columns.VF_PREDS] - batch[Columns.VALUE_TARGETS]).square()

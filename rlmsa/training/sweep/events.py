@@ -6,11 +6,13 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+from google.protobuf.message import DecodeError
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from rlmsa.formats.atomic import write_bytes, write_errors
+from rlmsa.problem.errors import InputError
 
 # A tag, an episode and a value.
 Scalar = tuple[str, int, float]
@@ -64,6 +66,13 @@ def _read(folder: Path) -> list[Event]:
         end = start + _LENGTH.unpack_from(data, at)[0]
         if end + _CHECKSUM_BYTES > len(data):
             break
-        events.append(Event.FromString(data[start:end]))
+        try:
+            events.append(Event.FromString(data[start:end]))
+        except DecodeError:
+            events.append(Event())
+        if not events[-1].wall_time:
+            raise InputError(
+                f"{folder / _NAME}: is damaged. Delete it to go on without its curves."
+            )
         at = end + _CHECKSUM_BYTES
     return [e for e in events if e.summary.value and e.summary.value[0].HasField("simple_value")]

@@ -1,5 +1,6 @@
 """The files of a run. Only the driver writes them, so no node needs a shared disk."""
 
+import hashlib
 import json
 import pickle
 from pathlib import Path
@@ -19,7 +20,7 @@ from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
 from rlmsa.training.sweep.dashboard import trial_hparams
 from rlmsa.training.sweep.events import add_scalars, start_events
-from rlmsa.training.sweep.trial import Report
+from rlmsa.training.sweep.trial import Report, unpickled
 from rlmsa.training.tasks.results import Result, result_of
 from rlmsa.training.tasks.task import Outcome, Task
 
@@ -93,19 +94,7 @@ class Trial(NamedTuple):
 
     def begin(self) -> tuple[int, bytes | None]:
         """Readies the folder, and returns the episodes done and the checkpoint, if there is one."""
-        episodes, state = -1, None
-        if (self.folder / _CHECKPOINT).exists():
-            try:
-                version, saved_episodes, saved_state = pickle.loads(
-                    (self.folder / _CHECKPOINT).read_bytes()
-                )
-            except (pickle.UnpicklingError, EOFError, ValueError):
-                raise InputError(
-                    f"{self.folder / _CHECKPOINT}: is damaged. Delete it to start this trial again."
-                ) from None
-            # RLlib's state is not stable between versions; such a trial starts again.
-            if version == (_CHECKPOINT_VERSION, ray.__version__):
-                episodes, state = saved_episodes, saved_state
+        episodes, state = _read_checkpoint(self.folder / _CHECKPOINT)
         about = trial_hparams(self.label, self.variant, self.seed, self.task.settings)
         start_events(self.folder, episodes, [about])
         (self.folder / _ERROR).unlink(missing_ok=True)
@@ -115,7 +104,7 @@ class Trial(NamedTuple):
         add_scalars(self.folder, report.scalars)
         if report.checkpoint is not None:
             saved = (_CHECKPOINT_VERSION, ray.__version__), report.episodes, report.checkpoint
-            write_bytes(self.folder / _CHECKPOINT, pickle.dumps(saved))
+            write_bytes(self.folder / _CHECKPOINT, pickle.dumps((*saved, _checksum(saved))))
         if report.policy is None or report.outcome is None:
             return
         report.policy.save(self.folder / "policy")
@@ -147,3 +136,26 @@ class Trial(NamedTuple):
             if driven is not None and driven.breakdowns:
                 with replacing(self.folder / f"breakdowns{suffix}.csv") as draft:
                     write_breakdowns(driven.breakdowns, draft)
+
+
+def _checksum(saved: tuple[Any, int, bytes]) -> bytes:
+    return hashlib.sha256(repr(saved[:2]).encode() + saved[2]).digest()
+
+
+def _read_checkpoint(path: Path) -> tuple[int, bytes | None]:
+    """Its episodes and its state, or -1 and None. Older ones have no checksum."""
+    if not path.exists():
+        return -1, None
+    try:
+        version, episodes, state, *checksum = pickle.loads(path.read_bytes())
+        if checksum not in ([], [_checksum((version, episodes, state))]):
+            raise ValueError
+        # RLlib's state is not stable between versions; such a trial starts again.
+        if version != (_CHECKPOINT_VERSION, ray.__version__):
+            return -1, None
+        if not checksum:
+            unpickled(state)
+    except Exception:
+        # A damaged pickle may raise anything.
+        raise InputError(f"{path}: is damaged. Delete it to start this trial again.") from None
+    return episodes, state

@@ -72,10 +72,8 @@ class Searcher:
         on_attempt(len(attempts))
         if len(attempts) >= search.trials:
             return
-        budget, mode = (
-            task.settings.episodes * len(search.seeds),
-            "min" if search.objective == "gap" else "max",
-        )
+        budget = task.settings.episodes * len(search.seeds)
+        mode = "min" if search.objective == "gap" else "max"
 
         def keep(attempt: Attempt) -> None:
             attempts.append(attempt)

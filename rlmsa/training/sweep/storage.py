@@ -11,9 +11,10 @@ from pathlib import Path
 from pyarrow import ArrowException
 from pyarrow import fs as arrow
 
-from rlmsa.formats.atomic import fresh_name, replacing, require_free
+from rlmsa.formats.atomic import creating, fresh_name, require_free, reserved
 from rlmsa.problem.errors import InputError
 from rlmsa.training.ray_session import in_job
+from rlmsa.training.tasks.inputs import digest
 
 _CURE = "Choose another out=, or continue that run with resume=."
 _PAUSE_SECONDS = 20
@@ -75,7 +76,7 @@ class Storage:
             except InputError as error:
                 failure = error
         if self._uri:
-            with replacing(kept := fresh_name(_base() / "outputs", "sweep")) as draft:
+            with fresh_name(_base() / "outputs", "sweep") as kept, creating(kept) as draft:
                 shutil.copytree(self.folder, draft)
             raise InputError(f"{failure} The run is kept in {kept}.")
 
@@ -124,11 +125,14 @@ def _base() -> Path:
 
 @contextmanager
 def open_storage(location: str | None) -> Iterator[Storage]:
-    if location is not None and "://" in location:
-        with tempfile.TemporaryDirectory(prefix="rlmsa-run-") as staging:
-            yield Storage(Path(staging), location)
-        return
-    base = _base()
-    yield Storage(
-        base / Path(location).expanduser() if location else fresh_name(base / "outputs", "sweep")
-    )
+    """Reserved for one command. A URI has no locks, so it is reserved on this machine alone."""
+    if location is None:
+        with fresh_name(_base() / "outputs", "sweep") as folder:
+            yield Storage(folder)
+    elif "://" in location:
+        stand_in = Path(tempfile.gettempdir(), f"rlmsa-{digest(location.rstrip('/'))}")
+        with reserved(stand_in, location), tempfile.TemporaryDirectory(prefix="rlmsa-run-") as own:
+            yield Storage(Path(own), location)
+    else:
+        with reserved(_base() / Path(location).expanduser()) as folder:
+            yield Storage(folder)

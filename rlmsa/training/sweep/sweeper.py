@@ -47,10 +47,8 @@ class Sweeper:
         dashboard.write_layout(root, [trial.task.settings for trial in self._trials])
         for job in self._jobs:
             settings = [task.settings for task in self._tasks(job).values()]
-            episodes, validated = (
-                max(one.episodes for one in settings),
-                bool(settings[0].validation),
-            )
+            episodes = max(one.episodes for one in settings)
+            validated = bool(settings[0].validation)
             dashboard.write_yardsticks(
                 root / job, self._measures(job).levels(), episodes, validated
             )

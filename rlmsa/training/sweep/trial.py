@@ -55,6 +55,10 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class(module, name)
 
 
+def unpickled(checkpoint: bytes) -> tuple[dict[str, Any], _Progress]:
+    return _Unpickler(io.BytesIO(checkpoint)).load()
+
+
 def run_trial(
     task: Task, seed: int, checkpoint: bytes | None = None
 ) -> Generator[Report, None, None]:
@@ -105,7 +109,7 @@ def run_trial(
 
 def _restore(algorithm: BatchAlgorithm, task: Task, checkpoint: bytes | None) -> _Progress:
     if checkpoint is not None:
-        state, progress = _Unpickler(io.BytesIO(checkpoint)).load()
+        state, progress = unpickled(checkpoint)
         algorithm.learner_group.set_state(state)
         algorithm.restore_progress(progress.counts, progress.ahead)
         return progress

@@ -95,10 +95,8 @@ def _tidy(argument: str, multirun: bool) -> str:
         return f"{key}{equals}{value}"
     if not value:
         raise InputError(f"{key}= needs a value.")
-    group, listed = (
-        key in ("timetable", "validation", "test"),
-        value.startswith("[") and value.endswith("]"),
-    )
+    group = key in ("timetable", "validation", "test")
+    listed = value.startswith("[") and value.endswith("]")
     several = listed or (multirun and key != "out" and not Path(value).exists())
     parts = [p.strip().strip("'\"") for p in (value.strip("[]").split(",") if several else [value])]
     if group and not listed and set(parts) <= set(choices(key)):

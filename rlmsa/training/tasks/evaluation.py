@@ -1,11 +1,12 @@
 """`rlmsa evaluate`: a stored policy on a task's test set, beside the same yardsticks as a sweep."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from time import perf_counter
 
 from rlmsa.agents.policy import Policy, as_policy
-from rlmsa.formats.atomic import replacing, require_free
+from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.report.terminal import Bars
 from rlmsa.training.tasks.compose import choices, read_request
@@ -19,8 +20,11 @@ _NAME = "policy"
 
 
 def evaluate(policy: str, task_name: str, out: Path | None) -> None:
-    if out is not None:
-        require_free(out, "Choose another --out.")
+    with new_output(out, "Choose another --out.") if out else nullcontext() as draft:
+        _evaluate(policy, task_name, draft)
+
+
+def _evaluate(policy: str, task_name: str, draft: Path | None) -> None:
     with Bars().status(f"Evaluating on {task_name}"):
         task = _test_task(policy, task_name)
         assert task.init is not None
@@ -33,12 +37,10 @@ def evaluate(policy: str, task_name: str, out: Path | None) -> None:
     online = task.settings.phase == "online"
     print_results(f"{task_name}: {days_name(task)}", [result, *beside.rows()], online)
     print_savings(found)
-    if out is not None:
-        with replacing(out) as draft:
-            draft.mkdir()
-            write_results(draft / "results.csv", [result], online)
-            write_results(draft / "yardsticks.csv", beside.rows(), online)
-            write_savings(draft / "savings.csv", found)
+    if draft is not None:
+        write_results(draft / "results.csv", [result], online)
+        write_results(draft / "yardsticks.csv", beside.rows(), online)
+        write_savings(draft / "savings.csv", found)
 
 
 def _test_task(given: str, name: str) -> Task:

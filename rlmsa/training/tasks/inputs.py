@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rlmsa.agents.policy import Policy, as_policy
+from rlmsa.agents.policy import Policy, as_policy, weights_digest
 from rlmsa.formats.breakdowns import read_breakdowns
 from rlmsa.formats.consumption import is_consumption_file, read_consumption
 from rlmsa.formats.delays import delay_model, is_delay_file
@@ -44,10 +44,7 @@ def read_online_files(
 def digest(content: Policy | History | Mapping[str, float] | Sequence[Any]) -> str:
     """Changes with what a file says, and not with how it was saved."""
     if isinstance(content, Policy):
-        weights = sorted(content.network.state_dict().items())
-        return hashlib.sha256(
-            b"".join(tensor.numpy().tobytes() for _, tensor in weights)
-        ).hexdigest()
+        return weights_digest(content.network.state_dict())
     if isinstance(content, History):
         return hashlib.sha256(content.extra_seconds.tobytes()).hexdigest()
     rows = sorted(content.items()) if isinstance(content, Mapping) else content

@@ -13,9 +13,9 @@ import torch
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
 from rlmsa.agents.agent import Agent, Choice
-from rlmsa.agents.assembly import Windowed
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
 from rlmsa.agents.rollout import play
+from rlmsa.agents.traits import traits_of
 from rlmsa.api import solve
 from rlmsa.checker.check import certify
 from rlmsa.envs import ENV_IDS
@@ -94,7 +94,7 @@ class Task:
     def lacks_offline_policy(self) -> bool:
         """Whether its time window needs a policy that is still to be trained."""
         lacks = self.settings.phase == "online" and self.env_config["offline_policy"] is None
-        return lacks and isinstance(self.simulator().screening, Windowed)
+        return lacks and traits_of(self.settings.agent, "online").has_window
 
     def before_training(self, seed: int) -> Policy:
         """The policy that a trial with this seed starts from."""
@@ -215,7 +215,9 @@ def _make_task(
     init, online = None, settings.phase == "online"
     points = max(len(timetable.points) for timetable in every)
     if settings.init is not None:
-        init = as_policy(settings.init, settings.phase, _shipped_name(settings))
+        init = as_policy(
+            settings.init, settings.phase, traits_of(settings.agent, settings.phase).shipped
+        )
         _require_same_agent(init.agent, settings.agent)
         points = max(points, padded_points(init, every))
     options: dict[str, Any] = {"agent": settings.agent, "points": points}
@@ -249,13 +251,6 @@ def _make_task(
     simulator.totals()
     experience.draw(np.zeros((1, 1), np.float32), np.zeros(1, np.uint64), 0)
     return task
-
-
-def _shipped_name(settings: Settings) -> str:
-    own = settings.agent.screening_name
-    if own == "general":
-        return f"general_{settings.phase}"
-    return own if own in ("fleet", "scenarios", "electric") else settings.phase
 
 
 def _require_same_agent(stored: Agent, wanted: Agent) -> None:

@@ -1,13 +1,18 @@
 """A run's folder on a local S3 server."""
 
 import logging
+import shutil
 
 import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
 import rlmsa
+from rlmsa.problem.errors import InputError
 from rlmsa.training.sweep import storage
+from rlmsa.training.sweep.run_folder import Trial
+from rlmsa.training.sweep.trial import Report
+from tests.training.helpers import ROOT, SMALL, task_for
 
 
 @pytest.fixture
@@ -76,3 +81,24 @@ def test_a_run_whose_last_upload_fails_is_kept_here(bucket, tmp_path, monkeypatc
         with pytest.raises(rlmsa.InputError, match=r"cannot use s3://.* kept in outputs/sweep"):
             run.push_last()
     assert [path.read_text() for path in tmp_path.glob("outputs/*/*")] == ["figures"]
+
+
+@pytest.mark.parametrize("name", ["checkpoint.pkl", "events.out.tfevents.rlmsa"])
+@pytest.mark.parametrize("has_checksum", [False, True])
+def test_a_zeroed_page_of_an_interrupted_trial_is_named(tmp_path, name, has_checksum):
+    folder = tmp_path / "ppo" / "seed-0"
+    shutil.copytree(ROOT / "tests/stored/version-1-interrupted/ppo/seed-0", folder)
+    trial = Trial("", "ppo", 0, task_for(SMALL), tmp_path)
+    episodes, state = trial.begin()
+    if has_checksum:
+        trial.record(Report(episodes, [], state))
+        assert trial.begin() == (episodes, state)
+    whole = (folder / name).read_bytes()
+    # With no checksum, only a page that holds more than weights can be told.
+    pages = range(0, len(whole) if has_checksum and name.endswith("pkl") else 1, 4096)
+    for start in pages:
+        start += 0 if has_checksum else 100
+        (folder / name).write_bytes(whole[:start] + bytes(4096) + whole[start + 4096 :])
+        if (folder / name).read_bytes()[: len(whole)] != whole:
+            with pytest.raises(InputError, match=f"{name}: is damaged"):
+                trial.begin()
