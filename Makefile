@@ -2,19 +2,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install sweep test
+.PHONY: install sweep lint quick test
 
 install: .venv/.installed
 
 sweep: .venv/.installed
 	$(BIN)/python launch/sweep.py +ablation=algorithms $(ARGS)
 
-test: .venv/.installed-dev
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m compileall -q rlmsa envs
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow" $(ARGS)
+
+test: lint
 	$(BIN)/pytest --numprocesses 3 --maxschedchunk 1 $(ARGS)
 
 .venv/.installed: pyproject.toml constraints.txt

@@ -16,6 +16,8 @@ from rlmsa.training.ray_session import environment, ray_session
 # Processes with a home of their own share the compiled kernels too.
 os.environ[cache_folder.VARIABLE] = str(cache_folder.cache_folder())
 
+SLOW = ("tests/training/", "tests/experiments/", "tests/test_wheel.py")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -55,6 +57,13 @@ def ray_cluster():
         with environment({"RAY_OVERRIDE_RESOURCES": '{"GPU": 2}'}):
             stack.enter_context(ray_session(cpus=2))
         yield
+
+
+def pytest_itemcollected(item):
+    """`make quick` leaves out what needs Ray, a browser or the real timetables."""
+    needs = {"ray_cluster", "browser", "real_data"} & set(item.fixturenames)
+    if needs or item.get_closest_marker("long") or item.nodeid.startswith(SLOW):
+        item.add_marker("slow")
 
 
 def pytest_collection_modifyitems(items):

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import rlmsa
-from rlmsa.dispatch.dispatchers import LEARNED
 from rlmsa.training.tasks.settings import read_settings
 from rlmsa.training.tasks.task import task_loader
 
