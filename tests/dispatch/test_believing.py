@@ -68,9 +68,12 @@ def drive(operation, name, policy=None, mishap=None, time=0, seed=0):
 
 
 def with_another_bus(day, orders):
-    """The first trip alone, run by a bus that was not meant to, if there is one that may."""
+    """The one trip, run by a bus that was not meant to. That is of the same depot, since another's
+    would have a longer way home whatever the dispatcher did."""
+    subfleets = day.operation.subfleets
     for order in (one for one in orders[:1] if isinstance(one, Run) and len(orders) == 1):
-        for bus in np.flatnonzero(day.situation().bus_trip >= 0).tolist():
+        alike = (subfleets == subfleets[order.bus]) & (day.situation().bus_trip >= 0)
+        for bus in np.flatnonzero(alike).tolist():
             other = Run(bus, order.trip)
             if other != order and not refusal(day.operation.timetable, day._online, other):
                 return [other]
@@ -131,7 +134,9 @@ def with_instant_runs(table, seed):
 @given(st.integers(0, 10**6))
 def test_no_order_is_refused_where_runs_take_no_time(name, seed):
     plan = rlmsa.solve(with_instant_runs(random_electric_day(seed, 8, odd=True), seed), "greedy")
-    day = rlmsa.simulate(plan, "severe", name, seed=seed, consumption=1.6, spares=not plan.blocks)
+    day = rlmsa.simulate(
+        plan, "severe", name, seed=seed, consumption=1.6, spares=int(not plan.blocks)
+    )
     assert rlmsa.check(day.schedule, day.driven).valid
 
 
