@@ -1,8 +1,4 @@
-"""What a dispatcher is told, and what it answers.
-
-Trips are numbered as in `Timetable.trips`, control points as in `Timetable.points`, and buses as
-in `Operation.bus_names`. Times are seconds after midnight.
-"""
+"""What a dispatcher is told, and what it answers."""
 
 from typing import NamedTuple, Protocol
 
@@ -14,6 +10,10 @@ WAITING, GIVEN_UP = -1, -2
 class Situation(NamedTuple):
     """All that is known at one moment. The arrays have a number for each trip or bus.
 
+    Trips are numbered from 0 as in `Timetable.trips`, control points as in `Timetable.points`, and
+    buses as in `Operation.bus_names`. Times are seconds after midnight.
+
+    now: the time.
     trip_bus: the bus that left on it, -1 if it has not left, or -2 if it was given up.
     trip_departure: when it left.
     trip_extra: its extra seconds so far; all of them once it has arrived.

@@ -65,7 +65,8 @@ def _recall_runs(online: Control, table: Timetable, seen: Situation) -> Array:
     """Settles each of the plan's empty runs that some bus's move can stand for, and marks the buses
     whose present move does so."""
     runs, moves = online.plans.deadheads[0], _moves(table, seen)
-    is_spare = np.ones(len(moves), bool)
+    # A move by way of a depot stands for a pull-in at one end and a pull-out at the other.
+    is_spare = {end: np.ones(len(moves), bool) for end in ("origin", "destination")}
     is_present = moves["bus"] != NONE
     is_round = ~is_present & (moves["origin"] == moves["destination"])
     for number in np.flatnonzero((runs["start"] <= seen.now) & (runs["latest"] + TICK >= seen.now)):
@@ -75,10 +76,12 @@ def _recall_runs(online: Control, table: Timetable, seen: Situation) -> Array:
         # A bus that is on its way may have come from another depot, by a shorter run.
         fits = moves["by"] >= run["start"] + np.where(is_present, 0, seconds)
         fits &= ~is_round | (moves["by"] - moves["after"] >= 2 * seconds)
-        found = np.flatnonzero(fits & is_spare & (moves[end] == run[end]))[:1]
-        is_spare[found] = False
+        found = np.flatnonzero(fits & is_spare[end] & (moves[end] == run[end]))[:1]
+        for used in [end] if run["pulls_in"] or run["pulls_out"] else is_spare:
+            is_spare[used][found] = False
         online.memory.settled[0, number] = found.size
-    return np.isin(np.arange(len(seen.bus_trip)), moves["bus"][~is_spare])
+    is_planned = ~is_spare["origin"] | ~is_spare["destination"]
+    return np.isin(np.arange(len(seen.bus_trip)), moves["bus"][is_planned])
 
 
 def _moves(table: Timetable, seen: Situation) -> Records:

@@ -1,5 +1,6 @@
 """Checks a situation that comes from outside, before any kernel reads it."""
 
+import reprlib
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,11 +21,11 @@ _WHOLE_FIELDS = 8
 
 
 class _Field(NamedTuple):
-    """It has a number for `each` of these. One that is not finite stands for the `unknown` value,
+    """It has a number for `each` of these. NaN stands for the `unknown` value,
     if there is one."""
 
     each: str
-    low: float
+    low: Array | float
     high: float
     unknown: Array | float = np.nan
     is_index: bool = False
@@ -39,16 +40,16 @@ class SituationReader:
             "now": _Field("moment", -longest, longest),
             "trip_bus": _Field("trip", GIVEN_UP, len(operation.bus_names) - 1, is_index=True),
             "trip_departure": _Field("trip", -longest, longest, table.departure),
-            "trip_extra": _Field("trip", -longest, longest, 0),
+            "trip_extra": _Field("trip", table.departure - table.arrival, longest, 0),
             "bus_point": _Field("bus", 0, len(table.points) - 1, is_index=True),
             "bus_trip": _Field("bus", NONE, len(table) - 1, is_index=True),
             "bus_ready": _Field("bus", -longest, 2 * NEVER - 1),
-            "bus_deadheaded": _Field("bus", 0, NEVER),
+            "bus_deadheaded": _Field("bus", 0, NEVER, is_index=True),
         }
         if table.electric:
             self._fields |= {
                 "bus_kwh": _Field("bus", -_MOST_KWH, _MOST_KWH),
-                "bus_plugged": _Field("bus", 0, NEVER),
+                "bus_plugged": _Field("bus", 0, NEVER, is_index=True),
                 "bus_arrival": _Field("bus", -longest, 2 * NEVER - 1),
                 "bus_kwh_ahead": _Field("bus", 0, _MOST_KWH),
                 "bus_consumption": _Field("bus", 0, _MOST_KWH, 0),
@@ -63,27 +64,32 @@ class SituationReader:
 
     def numbers(self, situation: Situation) -> Array:
         """All of them in a row, each within its limits."""
+        if not isinstance(situation, Situation):
+            raise InputError(f"decide takes an rlmsa.Situation, not a {type(situation).__name__}.")
         numbers = np.empty(self._starts[-1])
         for name, (start, end) in zip(self._fields, pairwise(self._starts), strict=True):
             values = getattr(situation, name)
             try:
                 numbers[start:end] = np.reshape(() if values is None else values, end - start)
             except (TypeError, ValueError):
+                each = self._fields[name].each
+                needed = f"{end - start} numbers, one for each {each}"
                 raise InputError(
-                    f"the situation's {name} needs a number for each {self._fields[name].each} of "
-                    f"this operation, which makes {end - start}."
+                    f"the situation's {name} is {reprlib.repr(values)}. It must be "
+                    f"{'the seconds after midnight' if name == 'now' else needed}."
                 ) from None
-        known = np.where(np.isfinite(numbers), numbers, self._unknown)
+        known = np.where(np.isnan(numbers), self._unknown, numbers)
         fits = (self._low <= known) & (known <= self._high)
         for place in np.flatnonzero(~fits | (self._is_index & (known != np.floor(known)))):
             number = np.searchsorted(self._starts, place, "right") - 1
             name, field = list(self._fields.items())[number]
-            whose = self._names[field.each][place - self._starts[number]]
+            index = place - self._starts[number]
+            whose = self._names[field.each][index]
             raise InputError(
                 f"the situation's {name} is {numbers[place]:g}"
-                + (f" for {field.each} {whose}" if whose else "")
-                + f". It must be a {'whole ' * field.is_index}number from {field.low:.0f} to "
-                f"{field.high:.0f}."
+                + (f" for {field.each} {whose}, at index {index}" if whose else "")
+                + f". It must be a {'whole ' * field.is_index}number "
+                f"from {self._low[place]:.0f} to {field.high:.0f}."
             )
         return known
 
@@ -100,6 +106,10 @@ class SituationReader:
             raise InputError(
                 f"the situation's bus_trip or bus_ready has bus {self._names['bus'][bus]} on a "
                 "trip, but trip_bus shows none that it has left on."
+            )
+        for trip in np.flatnonzero(np.bincount(seen.bus_trip[seen.bus_ready == NONE]) > 1):
+            raise InputError(
+                f"the situation's bus_trip has two buses on trip {self._names['trip'][trip]}."
             )
         for trip in np.flatnonzero((seen.trip_departure > seen.now + TICK) & (seen.trip_bus >= 0)):
             raise InputError(
