@@ -8,12 +8,13 @@ from typing import Annotated, Any, NamedTuple, Protocol
 
 from typer import Option
 
-from rlmsa.formats.atomic import creating, fresh_name, require_free, reserved
+from rlmsa.formats.atomic import creating, fresh_name, other_files, require_free, reserved
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.page import Table
 from rlmsa.report.terminal import Bars, plain, print_table
 
+_TIMETABLE_TABLES = ("trips", "deadheads", "fleet", "depots", "vehicles", "chargers")
 _RESULT_FILES = {
     "blocks.csv",
     "buses.csv",
@@ -21,14 +22,19 @@ _RESULT_FILES = {
     "summary.json",
     "report.html",
     "timetable",
+    "timetable/timetable.json",
+    *(f"timetable/{name}.csv" for name in _TIMETABLE_TABLES),
     "gtfs.zip",
     "tods",
+    "tods/*_supplement.txt",
     "plan.csv",
     "delays.csv",
     "days.csv",
     "breakdowns.csv",
     "consumption.csv",
     "policy",
+    "policy/policy.json",
+    "policy/weights.*",
     "events.out.tfevents.rlmsa",
 }
 
@@ -54,8 +60,11 @@ class Output(NamedTuple):
         place = reserved(self.out.expanduser()) if self.out else fresh_name(Path("outputs"), stem)
         folder = self.held.enter_context(place)
         if self.overwrite and (folder / "summary.json").is_file():
-            for name in {child.name for child in folder.iterdir()} - _RESULT_FILES:
-                raise InputError(f"{folder}: also holds {name}, which --overwrite would delete.")
+            for name in other_files(folder, _RESULT_FILES):
+                raise InputError(
+                    f"{folder}: also holds {name}, which --overwrite would delete. Move it, or "
+                    "choose another --out."
+                )
         else:
             cure = "Choose another --out, or replace an earlier result with --overwrite."
             require_free(folder, cure)

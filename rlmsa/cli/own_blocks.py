@@ -28,6 +28,8 @@ def listed_blocks(source: Source, given: str, notes: list[str]) -> dict[str, Lis
 def as_given(source: Source, given: str, notes: list[str]) -> Schedule:
     if _means_agency(given):
         return filled_in(source.timetable, listed_blocks(source, given, notes))
+    if (Path(given) / "blocks.csv").is_file():
+        raise InputError(f"{given}: is a folder. Its blocks are in {Path(given) / 'blocks.csv'}.")
     return read_noted_blocks(source.timetable, Path(given), source.encoding, notes)
 
 

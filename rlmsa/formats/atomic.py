@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from fnmatch import fnmatch
 from itertools import count
 from pathlib import Path
 
@@ -61,15 +62,21 @@ def new_output(path: Path, cure: str) -> Iterator[Path]:
 
 @contextmanager
 def creating(path: Path, replaceable: Collection[str] = ()) -> Iterator[Path]:
-    """Like `replacing`, for a place that was free, or held only files of these names. If anything
-    else has come there since, the draft is kept beside it."""
+    """Like `replacing`, for a place that was free, or held only paths of these patterns. If
+    anything else has come there since, the draft is kept beside it."""
     with replacing(path) as draft:
         yield draft
-        names = {child.name for child in path.iterdir()} if path.is_dir() else set()
-        if path.is_file() or names - {*replaceable, draft.name}:
+        if path.is_file() or (others := other_files(path, [*replaceable, f"{draft.name}*"])):
             with fresh_name(path.resolve().parent, path.resolve().name) as kept:
                 shutil.move(draft, kept)
-            raise InputError(f"{path}: was written to meanwhile, so the result is in {kept}.")
+            written = path if path.is_file() else path / others[0]
+            raise InputError(f"{written}: was written meanwhile, so the result is in {kept}.")
+
+
+def other_files(folder: Path, patterns: Collection[str]) -> list[str]:
+    """The paths in it, at any depth, that match none of the patterns."""
+    paths = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
+    return sorted(path for path in paths if not any(fnmatch(path, own) for own in patterns))
 
 
 def require_free(folder: Path, cure: str = "Choose another folder.") -> None:

@@ -49,6 +49,16 @@ def test_what_comes_into_the_folder_meanwhile_stays_and_so_does_the_result(cli, 
     assert [path.name for path in Path("mine").iterdir()] == ["notes.txt"]
 
 
+@pytest.mark.parametrize("file", ["notes.txt", "timetable/notes.txt"])
+def test_overwrite_deletes_no_file_of_the_users_at_any_depth(cli, file):
+    rlmsa.write(shuttle(), "city")
+    for _ in range(2):
+        assert cli("schedule", "city", "--out", "mine", "--overwrite").code == 0
+    Path("mine", file).write_text("keep")
+    ran = cli("schedule", "city", "--out", "mine", "--overwrite")
+    assert ran.code == 2 and f"also holds {file}" in ran.err and Path("mine", file).exists()
+
+
 def test_commands_that_start_in_one_second_get_folders_of_their_own(tmp_path, monkeypatch):
     monkeypatch.setattr("time.strftime", lambda _: "noon")
     with fresh_name(tmp_path, "run") as one, fresh_name(tmp_path, "run") as other:
