@@ -50,7 +50,9 @@ spec:
         replicas: 0
         minReplicas: 0
         maxReplicas: 2
-        rayStartParams: {}
+        # With CPUs to offer, they would also start for a trial that the workers have no room for.
+        rayStartParams:
+          num-cpus: "0"
         template:
           spec:
             containers:

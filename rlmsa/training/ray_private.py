@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
@@ -52,4 +53,8 @@ def _meet(url: str, timeout: timedelta, **ignored: Any) -> Iterator[tuple[Any, i
         bound = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
         bound.bind((host, port))
         listening = bound.detach()
-    yield TCPStore(host, port, size, rank == 0, timeout, master_listen_fd=listening), rank, size
+    # As in PyTorch's own handler: its builds for Windows have no libuv.
+    usual = os.environ.get("USE_LIBUV", "0" if sys.platform == "win32" else "1")
+    options: dict[str, Any] = {"use_libuv": query.get("use_libuv", usual) == "1"}
+    store = TCPStore(host, port, size, rank == 0, timeout, master_listen_fd=listening, **options)
+    yield store, rank, size

@@ -31,6 +31,8 @@ class Exchange:
             if values.is_cpu:
                 add_in_pairs(values, self._group)
             else:
+                # NCCL is not told when a learner fails. They first meet in the group that is.
+                add_in_pairs(torch.zeros(1), self._group)
                 distributed.all_reduce(values)
         except RuntimeError as error:
             raise LostLearnerError(f"a learner no longer answers: {error}") from None

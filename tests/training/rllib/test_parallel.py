@@ -8,7 +8,7 @@ import psutil
 import pytest
 import torch
 
-from rlmsa.training.rllib.exchange import add_in_pairs
+from rlmsa.training.rllib.exchange import Exchange, LostLearnerError, add_in_pairs
 from rlmsa.training.rllib.runner import BatchRunner, Round
 from rlmsa.training.rllib.team import Share, Team
 from rlmsa.training.sweep.placement import bundles, fitted
@@ -153,3 +153,19 @@ def test_adding_in_pairs_gives_every_worker_the_same_sum(size):
         sums = [own for own, _ in [*pool.map(worker, range(size))]]
     assert all(torch.equal(one, sums[0]) for one in sums)
     assert torch.allclose(sums[0], given.sum(dim=0), atol=1e-5)
+
+
+def test_a_gpu_learner_hears_of_a_failure_before_it_waits_for_nccl(monkeypatch):
+    class Left:
+        """A Gloo group from which the other learner has gone."""
+
+        rank, size = lambda _: 0, lambda _: 2
+
+        def recv(self, *arguments):
+            raise RuntimeError("Connection closed by peer")
+
+    exchange = Exchange(1)
+    exchange.team, exchange._group = Team(0, 2), Left()
+    monkeypatch.setattr("torch.distributed.all_reduce", lambda _: pytest.fail("would wait"))
+    with pytest.raises(LostLearnerError):
+        exchange.add_up(torch.zeros(3, device="meta"))
