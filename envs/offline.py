@@ -18,7 +18,8 @@ class OfflineEnv(SingleEnv):
     Reward: the agent's; by default the paper's step reward, plus minus the cost at the last step.
     Ending: terminates after the last departure, with the totals in `info`. Never truncates.
 
-    `timetable` is a `Timetable`, a path, or a list of them, of which each reset draws one.
+    `timetable` is a `Timetable`, a path, or a list of them, of which each reset draws one, unless
+    `reset(options={"timetable": ...})` gives its place or its name.
     `agent` is "paper", "lookahead", or a mapping of parts, such as `{"reward": "cost"}`.
     `points` pads the observation to that many control points.
     """

@@ -21,6 +21,7 @@ from rlmsa.problem.timetable import Timetable
 from rlmsa.problem.trips import Trip
 
 if TYPE_CHECKING:
+    from rlmsa.agents.demonstrating import demonstrations
     from rlmsa.agents.policy import Policy
     from rlmsa.dispatch.day import Day
     from rlmsa.dispatch.dispatchers import dispatcher
@@ -53,6 +54,7 @@ __all__ = [
     "VehicleType",
     "algorithm_config",
     "check",
+    "demonstrations",
     "dispatcher",
     "generate",
     "learn",
@@ -73,6 +75,7 @@ _ON_DEMAND = {
     "Day": "rlmsa.dispatch.day",
     "Policy": "rlmsa.agents.policy",
     "algorithm_config": "rlmsa.training.api",
+    "demonstrations": "rlmsa.agents.demonstrating",
     "learn": "rlmsa.training.learning",
     "module_spec": "rlmsa.training.rllib.config",
     "ray_session": "rlmsa.training.ray_session",
@@ -82,6 +85,8 @@ _ON_DEMAND = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "parts":
+        return _import_module("rlmsa.parts")
     if name not in _ON_DEMAND:
         raise AttributeError(f"module 'rlmsa' has no attribute {name!r}")
     return getattr(_import_module(_ON_DEMAND[name]), name)

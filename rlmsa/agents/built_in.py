@@ -1,11 +1,11 @@
 """The names of the built-in parts. A user's own are named in the same way, as `module:Class`."""
 
-import importlib
 from collections.abc import Mapping
 from typing import Any
 
 from rlmsa.agents.agent import Choice
 from rlmsa.problem.errors import InputError, unknown
+from rlmsa.problem.own_code import load_own
 
 
 def _of_both(phase: str) -> dict[str, dict[str, str]]:
@@ -26,6 +26,7 @@ def _of_both(phase: str) -> dict[str, dict[str, str]]:
             "cost": "cost_reward:CostReward",
             "shaped_cost": f"guided.lookahead.rewards:{phase.title()}ShapedCost",
         },
+        "algorithm": {"reinforce": "reinforce:Reinforce"},
         "network": {
             "paper": "paper.network:PaperNetwork",
             "set": "set_network:SetNetwork",
@@ -63,7 +64,7 @@ class OtherPhaseError(InputError):
 
 
 def built_in(part: str, name: str, phase: str = "offline") -> Any:
-    """The class of a built-in "screening", "features", "reward" or "network", to subclass."""
+    """The class of a built-in "screening", "features", "reward", "network" or "algorithm"."""
     if phase not in _BY_PHASE:
         raise unknown("phase", phase, _BY_PHASE)
     if part not in _BY_PHASE[phase]:
@@ -77,7 +78,7 @@ def built_in(part: str, name: str, phase: str = "offline") -> Any:
             )
     if name not in names:
         raise unknown(part, name, names)
-    return _load(part, f"{__package__}.{names[name]}")
+    return load_own(part, f"{__package__}.{names[name]}")
 
 
 def build(what: str, choice: Choice, base: type, phase: str, *args: Any) -> Any:
@@ -102,12 +103,16 @@ def part_class(what: str, kind: str, phase: str) -> Any:
     if kind.startswith(("rlmsa.agents.", "rlmsa.sim.")):
         names = {path.partition(":")[2]: name for name, path in _BY_PHASE[phase][what].items()}
         kind = (names | _EARLIER_NAMES).get(kind.partition(":")[2], kind)
-    return _load(what, kind) if ":" in kind else built_in(what, kind, phase)
+    return load_own(what, kind) if ":" in kind else built_in(what, kind, phase)
 
 
-def _load(what: str, path: str) -> Any:
-    module, _, name = path.partition(":")
-    try:
-        return getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"cannot load the {what} {path!r}: {error}.") from None
+def name_of(what: str, part: type, phase: str) -> str:
+    """By which `part_class` finds it again."""
+    if part.__module__ == "__main__" or part.__qualname__ != part.__name__:
+        raise InputError(
+            f"the {what} {part.__name__} could not be found again when the policy is loaded. "
+            "Define it at the top level of a module that you import."
+        )
+    path = f"{part.__module__}:{part.__name__}"
+    names = {f"{__package__}.{own}": name for name, own in _BY_PHASE[phase][what].items()}
+    return names.get(path, path)

@@ -13,16 +13,20 @@ import safetensors.torch
 import torch
 
 from rlmsa.agents.agent import Agent, as_agent
+from rlmsa.agents.built_in import build, kind_and_options, name_of, part_class
+from rlmsa.agents.explaining import Explanation, explanation
 from rlmsa.agents.network import Network, build_network
 from rlmsa.formats.atomic import replacing
+from rlmsa.formats.sources import default_timetable
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.parts import Layout
+from rlmsa.sim.parts import Features, Layout, Screening, layout_of
 from rlmsa.sim.simulator import Simulator
 
-FORMAT_VERSION = 1
+# Version 2 adds the sets to the layout. A policy without any is still written as version 1.
+FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parent / "shipped"
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"
 _TIE = 1e-5
@@ -39,6 +43,52 @@ class Policy:
     network: Network = field(repr=False)
     training: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Dropout would otherwise make each rollout another.
+        self.network.eval()
+
+    @classmethod
+    def from_network(
+        cls,
+        agent: Agent | str | Mapping[str, Any],
+        network: Network,
+        *,
+        phase: str = "offline",
+        timetable: Timetable | None = None,
+    ) -> "Policy":
+        """A copy of weights that were trained elsewhere, for this agent's screening and features.
+
+        A network of another class than the agent's is stored by its own name. Features that are
+        tied to a size need the `timetable` that it was trained on.
+        """
+        agent, table = as_agent(agent), timetable or default_timetable()
+        if type(network) is not part_class("network", kind_and_options(agent.network)[0], phase):
+            agent = replace(agent, network=name_of("network", type(network), phase))
+        features = build("features", agent.features, Features, phase)
+        slots = build("screening", agent.screening, Screening, phase).slots([table])
+        points = len(table.points)
+        layout = layout_of(features, points, slots)
+        with torch.random.fork_rng(devices=[]):
+            own = build_network(agent.network, layout)
+        try:
+            own.load_state_dict(network.state_dict())
+        except RuntimeError as error:
+            raise InputError(
+                f"the weights do not fit {agent.network} with these features: "
+                f"{str(error).splitlines()[1].strip()} Give the network's options in the agent, "
+                "and the timetable if the features are tied to its size."
+            ) from None
+        sizes = (points, points) if features.tied_to_size else None
+        return cls(agent, phase, layout, sizes, own, {"subfleets": True})
+
+    def explain(self, env: Any) -> Explanation:
+        """The open slots of an environment's present decision, as this policy scores them."""
+        simulator = env.unwrapped.batch.simulator
+        if not simulator.loaded or simulator.done[0]:
+            raise InputError("the environment has no decision to explain. Call reset() first.")
+        require_fit(self, simulator)
+        return explanation(simulator, scores_of(self, simulator, np.zeros(1, int))[0])
+
     @classmethod
     def load(cls, folder: str | Path) -> "Policy":
         folder = Path(folder)
@@ -49,6 +99,9 @@ class Policy:
         stored = read_versioned(folder / _DESCRIPTION, FORMAT_VERSION)
         try:
             agent, layout = as_agent(stored["agent"]), Layout(**stored["layout"])
+            layout = layout._replace(
+                sets=tuple((name, width, rows) for name, width, rows in layout.sets)
+            )
             points = stored["points"] and (int(stored["points"][0]), int(stored["points"][1]))
             with torch.random.fork_rng(devices=[]):
                 network = build_network(agent.network, layout)
@@ -75,11 +128,12 @@ class Policy:
         return policy
 
     def save(self, folder: str | Path) -> None:
+        layout = {name: value for name, value in self.layout._asdict().items() if value}
         description = {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if self.layout.sets else 1,
             "phase": self.phase,
             "agent": asdict(self.agent),
-            "layout": self.layout._asdict(),
+            "layout": {"context": 0} | layout,
             "points": self.points,
             "training": self.training,
         }
@@ -154,6 +208,8 @@ def padded_points(policy: Policy, timetables: Sequence[Timetable]) -> int:
 
 def require_fit(policy: Policy, simulator: Simulator) -> None:
     have, need = policy.layout, simulator.layout
+    if have.sets != need.sets:
+        raise InputError(f"the policy reads the sets {have.sets}, but is given {need.sets}.")
     if have[:2] != need[:2] or (policy.network.tied_to_slots and have.slots != need.slots):
         raise InputError(
             f"the policy reads {have.size} numbers and has {have.slots} actions, but this "
@@ -161,13 +217,17 @@ def require_fit(policy: Policy, simulator: Simulator) -> None:
         )
 
 
+def scores_of(policy: Policy, simulator: Simulator, copies: Array) -> Array:
+    observations, masks = simulator.observations[copies], simulator.masks[copies]
+    with torch.inference_mode():
+        return policy.network(torch.from_numpy(observations), torch.from_numpy(masks))[0].numpy()
+
+
 def choose(policy: Policy, simulator: Simulator, noise: Array | None = None) -> Array:
     """The best-scoring open slot for each copy; Gumbel `noise` makes that a sample."""
     actions, running = np.zeros(len(simulator.masks), np.int64), np.flatnonzero(~simulator.done)
     masks = simulator.masks[running]
-    with torch.inference_mode():
-        observations = torch.from_numpy(simulator.observations[running])
-        scores = policy.network(observations, torch.from_numpy(masks))[0].numpy()
+    scores = scores_of(policy, simulator, running)
     # Equal candidates differ by rounding, which varies with the batch; this gives it to the first.
     scores = scores - _TIE * np.arange(scores.shape[1])
     if noise is not None:

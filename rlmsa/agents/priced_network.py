@@ -13,5 +13,5 @@ class PricedNetwork(SetNetwork):
 
     def forward(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
         scores, values = super().forward(observations, mask)
-        prices = observations[:, self.context_size :].unflatten(1, (mask.shape[1], -1))[..., 0]
+        prices = self._slots(observations, mask)[..., 0]
         return scores - _TRUST * prices, values

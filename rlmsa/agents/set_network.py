@@ -35,7 +35,8 @@ class SetNetwork(Network):
         self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
 
     def forward(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
-        if not observations.is_cpu:
+        # A trace would keep the compiled loop's answers, or this mask's shape, as constants.
+        if not observations.is_cpu or torch.jit.is_tracing() or torch.compiler.is_compiling():
             return self._over_all_slots(observations, mask)
         weights = None if torch.is_grad_enabled() else self._arrays()
         if weights is None:
@@ -43,6 +44,11 @@ class SetNetwork(Network):
         seen = observations.detach().contiguous().numpy()
         scores, values = scores_and_values(weights, seen, mask.contiguous().numpy())
         return torch.from_numpy(scores), torch.from_numpy(values)
+
+    def _slots(self, observations: Tensor, mask: Tensor) -> Tensor:
+        """Any sets come after them, and this network does not read those."""
+        end = self.context_size + self.candidate.in_features * mask.shape[1]
+        return observations[:, self.context_size : end].unflatten(1, (mask.shape[1], -1))
 
     def _arrays(self) -> SetWeights | None:
         """Views of the weights, unless they are too many or a subclass has other layers."""
@@ -58,7 +64,7 @@ class SetNetwork(Network):
     def _over_all_slots(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
         """For a GPU. No shape depends on the mask, so the host never has to wait to learn one."""
         context = self.context(observations[:, : self.context_size])
-        slots = observations[:, self.context_size :].unflatten(1, (mask.shape[1], -1))
+        slots = self._slots(observations, mask)
         candidates = self.encode((self.candidate(slots) + context[:, None]).relu()).relu()
         pooled = (candidates * mask[..., None]).amax(dim=1)
         scores = self.actor((self.compare(candidates) + self.rivals(pooled)[:, None]).relu())
@@ -66,7 +72,7 @@ class SetNetwork(Network):
 
     def _over_open_slots(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
         context = self.context(observations[:, : self.context_size])
-        slots = observations[:, self.context_size :].unflatten(1, (mask.shape[1], -1))
+        slots = self._slots(observations, mask)
         # Most slots are empty, so only the open ones go through the layers.
         row, place = mask.nonzero(as_tuple=True)
         candidates = self.encode((self.candidate(slots[row, place]) + context[row]).relu()).relu()

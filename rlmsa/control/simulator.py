@@ -56,6 +56,9 @@ class OnlineSimulator(Simulator):
     def clock(self) -> Array:
         return self.state.episodes["now"]
 
+    def most_buses(self) -> int:
+        return max(len(operation.homes) for operation in self.operations)
+
     def schedule(self, copy: int) -> Schedule:
         operation = self.operations[self.instances[copy]]
         return driven_schedule(operation, self.arrays, copy, self.extra[copy])

@@ -12,7 +12,7 @@ from rlmsa.problem.driven import Driven
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.parts import Layout, Parts
+from rlmsa.sim.parts import Names, Parts, layout_of
 from rlmsa.sim.state import Days, State, T, cost_so_far, day_arrays, stack
 
 # One source of chance for the whole batch, or one for each copy.
@@ -35,11 +35,9 @@ class Simulator(ABC):
         self.timetables = list(timetables)
         self.screening, self.features, self.reward = parts
         self.points = max(points, *(len(timetable.points) for timetable in timetables))
-        self.layout = Layout(
-            self.features.context(self.points),
-            self.features.per_slot,
-            self.screening.slots(timetables),
-        )
+        self.layout = layout_of(self.features, self.points, self.screening.slots(timetables))
+        if any(rows is None for _, _, rows in self.layout.sets):
+            self.layout = self.layout._replace(buses=self.most_buses())
         self.masked_actions = 0
         self.loaded: list[int] = []
         self._tables: dict[tuple[Callable[..., Any], int], Any] = {}
@@ -98,9 +96,19 @@ class Simulator(ABC):
     def observe(self) -> None:
         _prepare_observation(self.state, self.observations, self.masks)
         # These views are made anew, since a copied or unpickled one would no longer be a view.
-        split = self.layout.context
-        slots = self.observations[:, split:].reshape(*self.masks.shape, -1)
-        self.features.observe(self, self.observations[:, :split], slots)
+        context, slots, sets = self.layout.split(self.observations)
+        self.features.observe(self, context, slots)
+        if sets:
+            self.features.observe_sets(self, sets)
+
+    def names(self) -> Names:
+        """One for every number of the context, and of a slot."""
+        given, sizes = self.features.names(self.points), self.layout[:2]
+        context, slot = (
+            (*own[:size], *(f"{part}_{place}" for place in range(len(own), size)))
+            for part, own, size in zip(Names._fields, given, sizes, strict=True)
+        )
+        return Names(context, slot)
 
     @property
     def done(self) -> Array:
@@ -128,6 +136,10 @@ class Simulator(ABC):
     def driven(self, copy: int) -> Driven | None:
         """What the checker needs to know of a copy's day, beyond the timetable."""
         return None
+
+    @abstractmethod
+    def most_buses(self) -> int:
+        """The rows of a set that has one for each bus."""
 
     @abstractmethod
     def schedule(self, copy: int) -> Schedule:

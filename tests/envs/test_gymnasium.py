@@ -135,3 +135,25 @@ def test_a_users_own_part_gets_a_vector_too():
     envs.reset(seed=0)
     rewards = [envs.step(np.zeros(2, int))[1] for _ in range(len(SIZES[0]) + 2)]
     assert rewards[0].tolist() == rewards[-1].tolist() == [-4, -4]
+
+
+@pytest.mark.parametrize("env_id", ["rlmsa/Offline-v0", "rlmsa/Online-v0"])
+def test_the_batched_vector_truncates_and_answers_as_gymnasiums_own_does(env_id):
+    tables = [rlmsa.generate(seed, trips=20, control_points=2) for seed in range(3)]
+    ours, theirs = (
+        gymnasium.make_vec(env_id, 3, mode, timetable=tables, max_episode_steps=4)
+        for mode in ("vector_entry_point", "sync")
+    )
+    first, other = (one.reset(seed=5, options={"timetable": 2}) for one in (ours, theirs))
+    assert first[1]["instance"].tolist() == other[1]["instance"].tolist() == [2, 2, 2]
+    assert ours.np_random_seed == theirs.np_random_seed == (5, 6, 7)
+    for name in ("render_mode", "np_random_seed", "names", "layout"):
+        assert ours.get_attr(name) == theirs.get_attr(name)
+    truncations = 0
+    for _ in range(12):
+        actions = np.argmax(ours.call("action_masks"), axis=1)
+        first, other = ours.step(actions), theirs.step(actions)
+        assert np.array_equal(first[0]["observations"], other[0]["observations"])
+        assert all(map(np.array_equal, first[1:4], other[1:4]))
+        truncations += first[3].sum()
+    assert truncations == 6

@@ -13,19 +13,25 @@ from rlmsa.agents.general.departures.screening import DEPARTURE_TURN, screen_dep
 from rlmsa.agents.general.duties import features as duties
 from rlmsa.agents.general.duties.rewards import add_duty_costs
 from rlmsa.agents.general.duties.screening import DUTY_TURN, LOOK, screen_duties
+from rlmsa.agents.sets import WithSets
 from rlmsa.agents.target_set import TargetSet
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.control.memory import Control
 from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.fleet import Array
-from rlmsa.sim.parts import Features
+from rlmsa.sim.parts import Names
 from rlmsa.sim.slots import DROP, MOVE, SEND, WAIT
 from rlmsa.sim.state import NONE
 
+_SHARED = Names(
+    ["hours_left_for_a_bus", "spare_at_peak", "spare_in_an_hour", "delay_so_far"],
+    ["price", "sends", "deadheads", "waits", "drops"],
+)
 # Where each agent's numbers start, in the context and in a slot.
-_DEPARTURES, _DUTIES = 4, 4 + departures.CONTEXT
-_DEPARTURE_SLOT, _DUTY_SLOT = 5, 5 + departures.PER_SLOT
+_DEPARTURES, _DEPARTURE_SLOT = map(len, _SHARED)
+_DUTIES = _DEPARTURES + len(departures.NAMES.context)
+_DUTY_SLOT = _DEPARTURE_SLOT + len(departures.NAMES.slot)
 _SHIFT_HOURS = 8
 
 
@@ -58,11 +64,15 @@ class GeneralScreening(TargetSet[OnlineSimulator]):
             screen_duties(simulator.arrays, simulator.street, electric, *self._duties)
 
 
-class GeneralFeatures(Features[OnlineSimulator]):
-    per_slot = _DUTY_SLOT + duties.PER_SLOT
+class GeneralFeatures(WithSets[OnlineSimulator]):
+    per_slot = _DUTY_SLOT + len(duties.NAMES.slot)
 
     def context(self, points: int) -> int:
-        return _DUTIES + duties.CONTEXT
+        return _DUTIES + len(duties.NAMES.context)
+
+    def names(self, points: int) -> Names:
+        parts = _SHARED, departures.NAMES, duties.NAMES
+        return Names(*([name for own in kind for name in own] for kind in zip(*parts, strict=True)))
 
     def observe(self, simulator: OnlineSimulator, context: Array, slots: Array) -> None:
         online, (diesel, electric) = simulator.arrays, _copies(simulator)

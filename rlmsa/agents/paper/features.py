@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.agents.sets import WithSets
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.parts import Features
+from rlmsa.sim.parts import Names
 from rlmsa.sim.simulator import Simulator
 from rlmsa.sim.state import Days, State
 
@@ -34,7 +35,7 @@ def count_demand(timetable: Timetable) -> Demand:
     return Demand(left[:-1], left[:-1] - left[beyond], np.array(left.max()))
 
 
-class PaperFeatures(Features[Simulator]):
+class PaperFeatures(WithSets[Simulator]):
     """Five numbers for each control point, three for the trip and four for each slot."""
 
     per_slot = 4
@@ -43,17 +44,28 @@ class PaperFeatures(Features[Simulator]):
     def context(self, points: int) -> int:
         return _PER_TRIP + _PER_POINT * points
 
+    def names(self, points: int) -> Names:
+        own = "number", "departures_left", "departures_soon", "buses_ready", "used_buses_ready"
+        of_points = [f"point_{point}_{name}" for point in range(points) for name in own]
+        slot = "used", "rest", "point", "deadhead"
+        return Names(["origin", "destination", "trip_takes", *of_points], slot)
+
     def observe(self, simulator: Simulator, context: Array, slots: Array) -> None:
         _observe(simulator.days, simulator.state, simulator.table(count_demand), context, slots)
 
 
-class PortableFeatures(Features[Simulator]):
+class PortableFeatures(WithSets[Simulator]):
     """The paper's features without control point numbers, for the trip's two ends alone."""
 
     per_slot = 3
 
     def context(self, points: int) -> int:
         return 9
+
+    def names(self, points: int) -> Names:
+        own = "departures_left", "departures_soon", "buses_ready", "used_buses_ready"
+        of_ends = [f"{end}_{name}" for end in ("origin", "destination") for name in own]
+        return Names([*of_ends, "trip_takes"], ("used", "rest", "deadhead"))
 
     def observe(self, simulator: Simulator, context: Array, slots: Array) -> None:
         demand = simulator.table(count_demand)

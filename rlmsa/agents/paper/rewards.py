@@ -26,6 +26,8 @@ class FinalReward(Reward[Simulator]):
 class CombinedReward(FinalReward):
     """The final reward, plus the paper's step reward of r_n, r_d, r_k and r_u, weighted."""
 
+    is_the_cost = False
+
     def __init__(
         self, new_bus: float = 4, deadhead: float = 0.1, rest: float = 2, demand: float = 1
     ) -> None:

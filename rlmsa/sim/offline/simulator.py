@@ -6,6 +6,7 @@ import numpy as np
 
 from rlmsa.problem.chains import Chain, Stop
 from rlmsa.problem.fleet import Array
+from rlmsa.problem.intervals import most_at_once
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.links import depot_runs
 from rlmsa.problem.schedule import Schedule
@@ -16,6 +17,9 @@ from rlmsa.sim.offline.state import OfflineState, start_day
 from rlmsa.sim.simulator import Simulator, Streams
 from rlmsa.sim.state import NONE
 from rlmsa.sim.steps import steps_of, stops_of
+
+_BUSES_FOR_THE_PEAK = 1.5
+_FURTHER_BUSES = 8
 
 
 class OfflineSimulator(Simulator):
@@ -36,6 +40,11 @@ class OfflineSimulator(Simulator):
     @cached_property
     def _has_batteries(self) -> bool:
         return any(one.electric for one in self.timetables)
+
+    def most_buses(self) -> int:
+        """A poor policy may start more still, and its latest buses then have no row."""
+        peak = max(most_at_once(one.departure, one.ready) for one in self.timetables)
+        return int(_BUSES_FOR_THE_PEAK * peak) + _FURTHER_BUSES
 
     def records(self) -> list[Array]:
         own = [self.charging.steps, self.charging.plugs] if self.charging else []

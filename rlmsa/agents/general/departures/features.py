@@ -11,18 +11,26 @@ from rlmsa.agents.general.departures.balance import (
     stand_of,
     step_at,
 )
-from rlmsa.agents.general.scales import duration, few
+from rlmsa.agents.scales import duration, few
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.control.forecast import update_forecast
 from rlmsa.control.memory import Control
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.fleet import Array
+from rlmsa.sim.parts import Names
 from rlmsa.sim.slots import MOVE, SEND
 from rlmsa.sim.state import NONE, way_home
 
 # Where each group of numbers starts, in the context and in a slot.
-_SHORTAGE, _TRIP, _ORIGIN, _DESTINATION, CONTEXT = 0, 2, 7, 12, 17
-_BUS, _LEFT, _REACHED, PER_SLOT = 0, 6, 11, 16
+_SHORTAGE, _TRIP, _ORIGIN, _DESTINATION = 0, 2, 7, 12
+_BUS, _LEFT, _REACHED = 0, 6, 11
+_OF_A_STAND = "{0}_surplus_15 {0}_surplus_45 {0}_surplus_120 {0}_short_soon {0}_short"
+NAMES = Names(
+    f"""short_soon short_later is_departure is_planned_run late trip_takes next_bus_in
+    {_OF_A_STAND.format("origin")} {_OF_A_STAND.format("destination")}""".split(),
+    f"""is_new deadhead rested way_home_change other_subfleet would_be_late
+    {_OF_A_STAND.format("left")} {_OF_A_STAND.format("reached")}""".split(),
+)
 _SOON_STEPS = 30 * MINUTE // STEP_SECONDS
 
 

@@ -4,7 +4,7 @@ A slot's `priority` is its price: 0 for the usual answer, and more for the other
 """
 
 from rlmsa.agents.general.departures.balance import STEP_SECONDS, seconds_under, step_at
-from rlmsa.agents.general.scales import duration
+from rlmsa.agents.scales import duration
 from rlmsa.compiling.kernels import Records, inlined, subroutine
 from rlmsa.control.choosing import first_in, may_run
 from rlmsa.control.memory import Control

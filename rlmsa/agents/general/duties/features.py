@@ -9,19 +9,30 @@ from rlmsa.agents.general.duties.prospects import (
     prospect_after,
     prospect_of_trade,
 )
-from rlmsa.agents.general.scales import duration, few
-from rlmsa.agents.scales import squash
+from rlmsa.agents.scales import duration, few, squash
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.control.battery_rule import emptiness
 from rlmsa.control.memory import Control, notes_of
 from rlmsa.problem.fleet import Array
 from rlmsa.sim.online.charge_checks import has_charger
+from rlmsa.sim.parts import Names
 from rlmsa.sim.slots import CALL, HOLD, TRADE
 from rlmsa.sim.state import NONE
 
 # Where each group of numbers starts, in the context and in a slot.
-_MOMENT, _OWN, _OWN_SUMS, CONTEXT = 0, 4, 12, 18
-_CHANGE, _GAIN, _NEXT_TRIP, _OTHER, PER_SLOT = 0, 3, 9, 11, 19
+_MOMENT, _OWN, _OWN_SUMS = 0, 4, 12
+_CHANGE, _GAIN, _NEXT_TRIP, _OTHER = 0, 3, 9, 11
+_OF_A_BUS = (
+    "{0}_slack {0}_spare_charge {0}_arrives_in {0}_spent {0}_at_charger {0}_at_home {0}_is_new "
+    "{0}_has_no_duty"
+)
+_SUMS = "{0}_deadhead {0}_late {0}_lost {0}_tight {0}_low {0}_lacking"
+NAMES = Names(
+    f"""fleet_spent plug_queue trip_in plugged {_OF_A_BUS.format("bus")}
+    {_SUMS.format("duty")}""".split(),
+    f"""trades calls holds {_SUMS.format("saves")} slack_after spare_charge_after
+    {_OF_A_BUS.format("other")}""".split(),
+)
 
 
 @kernel

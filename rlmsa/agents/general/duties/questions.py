@@ -10,7 +10,7 @@ from rlmsa.agents.general.duties.prospects import (
     prospect_after,
     prospect_of_trade,
 )
-from rlmsa.agents.general.scales import duration
+from rlmsa.agents.scales import duration
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.control.duty_changes import has_time_to_call, next_stop
 from rlmsa.control.forecast import expected_ready

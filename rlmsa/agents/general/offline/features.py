@@ -4,8 +4,8 @@ import numpy as np
 
 from rlmsa.agents.general.demand import Demand, demand_of, shortfall, type_shortfall
 from rlmsa.agents.general.offline.onward import Onward, onward_of
-from rlmsa.agents.general.scales import duration, few
-from rlmsa.agents.scales import squash
+from rlmsa.agents.scales import duration, few, squash
+from rlmsa.agents.sets import WithSets
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import UNLIMITED, Array
@@ -13,12 +13,27 @@ from rlmsa.sim.charging import Batteries, one_day
 from rlmsa.sim.offline.charging_stops import Charging, connection_of, way_by
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.offline.state import OfflineState
-from rlmsa.sim.parts import Features
+from rlmsa.sim.parts import Names
 from rlmsa.sim.state import NONE, Days, way_home
 
 # Where each group of numbers starts, in the context and in a slot.
 _DAY, _ORIGIN, _DESTINATION, _NETWORK, _FLEET_CHARGE, _CONTEXT = 0, 11, 16, 21, 28, 33
 _WAY, _POINT, _HOME, _CHARGE, _PER_SLOT = 0, 13, 18, 22, 32
+_OF_A_POINT = "{0}_surplus_15 {0}_surplus_45 {0}_surplus_120 {0}_surplus_today {0}_next_departure"
+_CONTEXT_NAMES = f"""
+    progress buses_still_needed fleet_over_peak spare_at_peak spare_now growth_in_an_hour
+    hours_left_for_a_bus trip_takes deadhead_price has_depots layover_tightness
+    {_OF_A_POINT.format("origin")} {_OF_A_POINT.format("destination")}
+    lacking_45 spare_45 lacking_120 spare_120 lacking_today spare_today onward_work_lasts
+    fleet_spent fleet_spent_squared batteries_left_for_a_bus plugs_at_origin plugs_at_destination
+"""
+_SLOT_NAMES = f"""
+    price deadhead is_here way_home_after way_home_beyond_nearest detour way_home_change rested
+    share_of_layover line_change is_new type_still_needed surcharge {_OF_A_POINT.format("point")}
+    home_after_work home_after_work_beyond_nearest home_after_work_change home_against_next_trip
+    spent spent_after spent_after_over_fleet charge_gained near_reserve charges plug_time
+    plugs_at_point left_at_next_plug left_after_work
+"""
 # The first number of a slot is its price, which an untrained network follows: the way's time, and
 # this much more for a new bus.
 _NEW_BUS_PRICE = 2.0
@@ -26,11 +41,14 @@ _SHIFT_HOURS = 8
 _HALF_HOUR = 30 * MINUTE
 
 
-class GeneralFeatures(Features[OfflineSimulator]):
+class GeneralFeatures(WithSets[OfflineSimulator]):
     per_slot = _PER_SLOT
 
     def context(self, points: int) -> int:
         return _CONTEXT
+
+    def names(self, points: int) -> Names:
+        return Names(_CONTEXT_NAMES.split(), _SLOT_NAMES.split())
 
     def observe(self, simulator: OfflineSimulator, context: Array, slots: Array) -> None:
         demand, onward = simulator.table(demand_of), simulator.table(onward_of)
