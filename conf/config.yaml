@@ -23,6 +23,10 @@ keep: last # the weights to keep: last, or best by the evaluation gap
 evaluations: 20
 checkpoint_seconds: 15
 optimum_seconds: 60 # for each timetable with depots or types; gaps are to the bound proved by then
+best_known: null # a file in which the solved days are kept; a task file has one beside it
+yardsticks: [] # more rows: methods or dispatchers by name, or module:function
+yardstick_seconds: 2 # for each day, for those methods that take a time limit
+callbacks: [] # Ray Tune's, each as module:Class or {kind:module:Class,option:value}
 variants: null # names, each with its overrides; an ablation sets this, or give a search's best.yaml
 
 online:

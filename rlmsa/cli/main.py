@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from rlmsa.cli.check import check
+from rlmsa.cli.compare import compare
 from rlmsa.cli.evaluate import evaluate
 from rlmsa.cli.experiments import benchmark, reproduce
 from rlmsa.cli.schedule import schedule
@@ -24,7 +25,7 @@ app.command(
     add_help_option=False,
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
 )(sweep)
-for command in (evaluate, benchmark, reproduce):
+for command in (evaluate, compare, benchmark, reproduce):
     app.command()(command)
 
 

@@ -33,6 +33,7 @@ from rlmsa.formats.tables.units import MINUTES
 from rlmsa.problem.delays import RANDOM_MODELS
 from rlmsa.problem.driven import Outage
 from rlmsa.problem.errors import InputError, require_whole
+from rlmsa.problem.own_code import is_own
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.exact import TIME_LIMIT
 
@@ -43,7 +44,8 @@ def simulate(
     delays: Annotated[
         str | None,
         Option(
-            help="A file, mild, severe, random, varied, window:13:30-16:40:15 or line:59:15. "
+            help="A file, mild, severe, random, varied, window:13:30-16:40:15, line:59:15 or "
+            "module:function. "
             "By default the history's, or else none for one day and mild for several."
         ),
     ] = None,
@@ -51,8 +53,8 @@ def simulate(
         str | None,
         Option(
             metavar="plan|fifo|reoptimize|rl-msa|policy|all",
-            help="One, all, or several with commas between. By default policy, or with "
-            "batteries reoptimize.",
+            help="One, all, or several with commas between, also your own as module:function. By "
+            "default policy, or with batteries reoptimize.",
         ),
     ] = None,
     days: Annotated[
@@ -117,7 +119,9 @@ def simulate(
         [timetable], breakdowns, consumption, charger_out, reveal, source.encoding
     )
     by_chance = breakdowns is not None and not Path(breakdowns).is_file()
-    days_differ = delays in (*RANDOM_MODELS, None) or by_chance or consumption == VARIED
+    days_differ = (
+        delays in (*RANDOM_MODELS, None) or is_own(delays) or by_chance or consumption == VARIED
+    )
     if (days or 1) > 1 and not days_differ:
         raise InputError(f"with the delays {delays} every day is the same. Leave out --days.")
     if robust and (blocks or (delays == "none" and not history)):
@@ -160,7 +164,7 @@ def simulate(
         for name in names
     }
     with bars.status("Preparing the dispatchers"):
-        warm_up(operation, [*makers.values()])
+        warm_up(operation, [make for name, make in makers.items() if not is_own(name)])
     with bars:
         for name in makers:
             bars.update(name, 0, count)

@@ -46,4 +46,4 @@ def sweep(context: Context) -> None:
     # Ray and torch take seconds to import, which a mistyped override should not wait for.
     from rlmsa.training.sweep.run import run_sweep
 
-    raise Exit(run_sweep(request))
+    raise Exit(run_sweep(request, advises=True))

@@ -1,12 +1,13 @@
 """The dispatchers by name."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from rlmsa.agents.paper.defaults import WINDOW_MINUTES
 from rlmsa.checker.operation import Operation
 from rlmsa.dispatch.interface import Dispatcher
 from rlmsa.problem.errors import InputError, unknown
+from rlmsa.problem.own_code import is_own, load_function
 from rlmsa.problem.timetable import Timetable
 
 if TYPE_CHECKING:
@@ -17,7 +18,9 @@ LEARNED = ("rl-msa", "policy")
 
 
 def require_known(name: str) -> None:
-    if name not in DISPATCHERS:
+    if is_own(name):
+        load_function("dispatcher", name)
+    elif name not in DISPATCHERS:
         raise unknown("dispatcher", name, DISPATCHERS)
 
 
@@ -36,6 +39,7 @@ def dispatcher(
 ) -> Dispatcher:
     """A new dispatcher for one day. The learned ones use the shipped weights unless given others.
 
+    `name` may be `module:function`, of a function from the operation to a dispatcher.
     `offline_policy` and `window`, in minutes, are for the paper's time window.
     """
     require_known(name)
@@ -47,6 +51,11 @@ def dispatcher(
         return kind(operation, policy, offline_policy, window)
     if policy is not None or offline_policy is not None:
         raise InputError(f"the dispatcher {name} uses no policy. Choose policy or rl-msa.")
+    if is_own(name):
+        made = load_function("dispatcher", name)(operation)
+        if not callable(getattr(made, "decide", None)):
+            raise InputError(f"what {name} returns has no method decide(situation).")
+        return cast(Dispatcher, made)
     if name == "plan":
         from rlmsa.dispatch.keep_plan import plan_dispatcher
 

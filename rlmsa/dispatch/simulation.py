@@ -101,8 +101,9 @@ def warm_up(operation: Operation, makers: Sequence[Maker]) -> None:
 
 
 def _rehearse_backward(operation: Operation, makers: Sequence[Maker]) -> None:
-    if compile_last := getattr(makers[-1](operation), "compile_last_kernels", None):
-        compile_last()
+    for make in makers[-1:]:
+        if compile_last := getattr(make(operation), "compile_last_kernels", None):
+            compile_last()
     Day(operation).step([GiveUp(0)])
     _rehearse(operation, makers[:0:-1])
 

@@ -11,7 +11,7 @@ from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.tables.cells import CellError, as_clock
 from rlmsa.formats.tables.table import read_table, write_table
 from rlmsa.formats.tables.units import as_duration
-from rlmsa.problem.clock import minutes_text
+from rlmsa.problem.clock import DAY, minutes_text
 from rlmsa.problem.delays import (
     RANDOM_MODELS,
     DelayModel,
@@ -23,12 +23,16 @@ from rlmsa.problem.delays import (
 )
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Array
+from rlmsa.problem.own_code import is_own, load_function
 from rlmsa.problem.timetable import Timetable
 
 Delays = str | Path | Mapping[str, float] | Array | DelayModel | None
 
 _COLUMNS = known_columns(("trip_id", "extra_minutes"))
-_FORMS = "mild, severe, random, varied, none, window:13:30-16:40:15, line:59:15, or a file"
+_FORMS = (
+    "mild, severe, random, varied, none, window:13:30-16:40:15, line:59:15, module:function, "
+    "or a file"
+)
 
 
 def delay_model(delays: Delays, encoding: str | None = None) -> DelayModel:
@@ -47,6 +51,9 @@ def delay_model(delays: Delays, encoding: str | None = None) -> DelayModel:
         return partial(listed, {})
     if is_delay_file(text):
         return partial(_from_file, Path(text), encoding)
+    if is_own(text) and kind not in ("line", "window"):
+        load_function("delay model", text)
+        return partial(_own, text)
     try:
         subject, _, minutes = rest.rpartition(":")
         if kind == "line":
@@ -67,6 +74,18 @@ def is_delay_file(name: str | Path) -> bool:
 def write_delays(extra_seconds: Mapping[str, int], path: Path) -> None:
     rows = ((trip, float(minutes_text(extra))) for trip, extra in extra_seconds.items() if extra)
     write_table(path, _COLUMNS.required, rows)
+
+
+def _own(name: str, timetable: Timetable, rng: Generator) -> Array:
+    """It is looked up by name, so that it can be sent to a worker."""
+    extra = np.asarray(load_function("delay model", name)(timetable, rng))
+    is_numbers = extra.dtype.kind in "iuf" and (np.abs(extra) <= DAY).all()
+    if extra.shape != (len(timetable),) or not is_numbers:
+        raise InputError(
+            f"the delay model {name!r} must return a number of seconds, of at most a day, for "
+            f"each of the {len(timetable):,} trips."
+        )
+    return possible(timetable, np.rint(extra).astype(np.int64))
 
 
 def _given(seconds: Array, timetable: Timetable, rng: Generator) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 Curves = Mapping[str, Mapping[int, float]]
 
@@ -56,20 +57,29 @@ def draw_curves(
         elif measure == "deadhead_minutes" or (
             measure == "gap_percent" and axes.get_ylim()[1] > _LINEAR_GAP_PERCENT
         ):
-            axes.set_yscale("symlog", linthresh=10 if measure == "gap_percent" else 100)
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.autoscale_view()
-            axes.set_ylim(bottom=min(min(np.min(line.get_ydata()) for line in axes.lines), 0) - 1)
+            compress_high_values(axes, 10 if measure == "gap_percent" else 100)
     handles, labels = panels[[*_PANELS].index(_EVALUATION)].get_legend_handles_labels()
     if handles:
         figure.legend(handles, labels, loc="outside lower center", ncols=8, frameon=False)
     figure.savefig(path, format="png", dpi=100)
 
 
+def compress_high_values(axes: Axes, linear: float) -> None:
+    """Makes the scale logarithmic above a value, with ticks at round numbers on both parts."""
+    axes.set_yscale("symlog", linthresh=linear)
+    above = [step * linear * 10**power for power in range(4) for step in (1, 2, 5)]
+    axes.yaxis.set_major_locator(FixedLocator([0, linear / 4, linear / 2, 3 * linear / 4, *above]))
+    axes.yaxis.set_major_formatter("{x:,g}")
+    axes.autoscale_view()
+    lowest = min(np.min(line.get_ydata()) for line in axes.lines)
+    axes.set_ylim(bottom=min(lowest, 0) - linear / 20)
+
+
 def _pick(curves: Curves, tag: str) -> Mapping[int, float]:
     if tag != "loss/":
         return curves.get(tag, {})
-    loss = curves.get("loss/q") or curves.get("loss/value") or curves.get("loss/policy", {})
+    tags = ["loss/q", "loss/value", "loss/policy", *(one for one in curves if one.startswith(tag))]
+    loss = next((curves[one] for one in tags if one in curves), {})
     return {episode: max(abs(value), 1e-9) for episode, value in loss.items()}
 
 

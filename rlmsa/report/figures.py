@@ -18,21 +18,31 @@ from rlmsa.report.curves import Curves, draw_mean
 from rlmsa.report.page import line_colours, natural
 
 _MOST_KEYS = 21
+_CANDIDATE = "#c000c0"
 
 
 def draw_blocks(schedules: Mapping[str, Schedule], path: Path) -> None:
     _save(_block_chart(schedules), path)
 
 
-def blocks_picture(schedule: Schedule, now: int) -> Array:
-    """The blocks so far as RGB pixels, on axes that hold the whole day."""
+def blocks_picture(schedule: Schedule, now: int, candidates: Mapping[int, str | None]) -> Array:
+    """The blocks so far as RGB pixels, on axes that hold the whole day. `candidates` has each open
+    slot's bus by its last trip, or None if that has no block yet."""
     timetable = schedule.timetable
     title = f"{short_clock(now)}: {counted(schedule.buses, 'bus')}, "
     figure = _block_chart({f"{title}{schedule.deadhead_minutes:,.0f} deadhead minutes": schedule})
     axes = figure.axes[0]
     axes.axvline(now / HOUR, color="0.4", linewidth=1)
+    rows = {leg.trip_id: row for row, (_, legs) in enumerate(schedule.blocks, 1) for leg in legs}
+    marked: dict[int, list[str]] = {}
+    for slot, trip in candidates.items():
+        marked.setdefault(rows[trip] if trip else schedule.buses + 1, []).append(str(slot))
+    for row, slots in marked.items():
+        label = f" slot {', '.join(slots)}" + " (no block yet)" * (row > schedule.buses)
+        axes.plot(now / HOUR, row, "<", color=_CANDIDATE, markersize=7)
+        axes.text(now / HOUR + 0.1, row, label, color=_CANDIDATE, fontsize=8, va="center")
     axes.set_xlim(timetable.departure[0] / HOUR - 0.5, timetable.arrival.max() / HOUR + 0.5)
-    axes.set_ylim(max(most_at_once(timetable.departure, timetable.ready), schedule.buses) + 1, 0)
+    axes.set_ylim(max(most_at_once(timetable.departure, timetable.ready), schedule.buses) + 2, 0)
     figure.set_dpi(80)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

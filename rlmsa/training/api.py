@@ -10,8 +10,9 @@ from rlmsa.api import solve
 from rlmsa.envs import ENV_IDS
 from rlmsa.formats.sources import Source, load_timetables
 from rlmsa.problem.errors import InputError, require_whole, unknown
+from rlmsa.problem.own_code import is_own
 from rlmsa.training.rllib.config import rllib_config
-from rlmsa.training.rllib.settings import ALGORITHMS, Hyper, Resources, from_mapping
+from rlmsa.training.rllib.settings import ALGORITHMS, Resources, read_hyper
 from rlmsa.training.tasks.compose import choices, read_request
 from rlmsa.training.tasks.inputs import read_online_files
 
@@ -27,11 +28,13 @@ def algorithm_config(
     env_config: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> AlgorithmConfig:
-    """An RLlib configuration of "ppo", "dqn", "d3qn" or "reinforce" on the fast path.
+    """The fast path's configuration of "ppo", "dqn", "d3qn", "reinforce" or "module:Class".
 
     `settings` are a sweep's `algorithm.` keys. The learning rate and exploration fall over
     `episodes`, and then stay. `env_config` has the environment's further arguments.
     """
+    if is_own(algorithm):
+        algorithm, settings = "ppo", settings | {"kind": algorithm}
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     if phase not in ENV_IDS:
@@ -51,6 +54,6 @@ def algorithm_config(
             arguments["plan"] = [
                 solve(one, delays=arguments.get("history")) for one in arguments["timetable"]
             ]
-    hyper = from_mapping("algorithm", Hyper, defaults["algorithm"] | settings)
+    hyper = read_hyper(defaults["algorithm"] | settings)
     resources = Resources(**defaults["resources"])
     return rllib_config(ENV_IDS[phase], arguments, hyper, resources, episodes=episodes, seed=seed)

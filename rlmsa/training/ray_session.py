@@ -15,6 +15,7 @@ import psutil
 
 from rlmsa.compiling import cache_folder
 from rlmsa.problem.errors import InputError
+from rlmsa.problem.own_code import own_modules
 from rlmsa.training.ray_private import allow_outward_address, forbid_automatic_start
 
 _QUIET = {
@@ -57,7 +58,11 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
         job_folder = Path.cwd() if in_job() else None
         allow_outward_address(_USERS_CHOICE.lower() in ("1", "true"))
         try:
-            ray.init(address=joined, **options)
+            # A job has sent its working directory already.
+            modules = [] if job_folder else [*map(str, own_modules())]
+            ray.init(
+                address=joined, runtime_env={"py_modules": modules} if modules else None, **options
+            )
         except (ConnectionError, ValueError) as error:
             raise InputError(f"cannot join the Ray cluster at {joined}: {error}") from None
         try:
@@ -85,6 +90,8 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
             "USERPROFILE": home,
             cache_folder.VARIABLE: str(cache_folder.cache_folder()),
             "PYTHONUSERBASE": site.getuserbase(),
+            # The workers find a user's modules wherever this process does.
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, [*sys.path, ""])),
             "GLOO_SOCKET_IFNAME": loopback,
             "NCCL_SOCKET_IFNAME": loopback,
             "NCCL_IB_DISABLE": "1",

@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from ray import tune
 from ray.rllib.algorithms.algorithm import Algorithm
+from ray.rllib.algorithms.appo import APPOConfig
 from ray.rllib.algorithms.dqn import DQNConfig
 from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.algorithms.sac import SACConfig
 
 import rlmsa
 from rlmsa.training.rllib.settings import ALGORITHMS
 from tests.instances import greedy_trap
-from tests.training.helpers import ROOT
+from tests.training.helpers import ROOT, wait_for
 
 pytestmark = pytest.mark.usefixtures("ray_cluster")
 
@@ -142,3 +144,33 @@ def test_rays_private_names_stay_in_one_file():
                 names = [node.attr] if node.attr not in ("_replace", "_asdict", "_fields") else []
             found |= {path.name for name in names if private(name)}
     assert found == {"ray_private.py"}
+
+
+@pytest.mark.parametrize("name", ["ppo", "appo"])
+def test_rllibs_appo_trains_with_the_module(name):
+    config = APPOConfig().rl_module(rl_module_spec=rlmsa.module_spec(name, "general"))
+    config.environment(
+        "rlmsa/Offline-v0", env_config={"timetable": greedy_trap(), "agent": "general"}
+    )
+    config.env_runners(num_env_runners=0, rollout_fragment_length=10)
+    algorithm = (
+        config.training(train_batch_size_per_learner=20)
+        .reporting(min_time_s_per_iteration=1)
+        .build_algo()
+    )
+
+    def weights():
+        own = algorithm.learner_group.get_weights()["default_policy"]
+        return {key: np.array(values) for key, values in own.items()}
+
+    first = weights()
+    wait_for(lambda: algorithm.train() and not same(first, weights()), 60)
+    assert algorithm.env_runner.env.unwrapped.envs[0].unwrapped.batch.simulator.masked_actions == 0
+    algorithm.stop()
+
+
+@pytest.mark.parametrize("name", ["sac", "ppo", "dqn"])
+def test_rllibs_sac_is_refused_by_name(name):
+    with pytest.raises(rlmsa.InputError, match=r"(?i)sac"):
+        config = SACConfig().rl_module(rl_module_spec=rlmsa.module_spec(name))
+        config.environment("rlmsa/Offline-v0").env_runners(num_env_runners=0).build_algo()

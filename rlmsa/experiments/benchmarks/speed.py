@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from itertools import product
 
 import numpy as np
+import torch
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_SAMPLED_LIFETIME
+from torch import Tensor
 
+from rlmsa.agents.algorithm import Algorithm, Batch
 from rlmsa.experiments.benchmarks.setup import benchmark_task, quiet_ray
 from rlmsa.problem.fleet import Array
 from rlmsa.report.terminal import markdown_table
@@ -46,7 +49,29 @@ def speed() -> str:
                     rows.append(
                         (f"{what} {name}", f"{fast:,.0f}", f"{stock:,.0f}", f"{fast / stock:.1f}×")
                     )
+        rows.append(_own_against_built_in())
     return markdown_table(("decisions a second", "rlmsa", "stock RLlib", "ratio"), rows)
+
+
+class ClippedObjective(Algorithm):
+    """PPO's loss, as a user would write it."""
+
+    def loss(self, batch: Batch, scores: Tensor, values: Tensor) -> Tensor:
+        chosen = scores.log_softmax(-1).gather(1, batch.actions[:, None])[:, 0]
+        ratio, clip = (chosen - batch.log_probabilities).exp(), self.settings.clip
+        gain = torch.min(
+            ratio * batch.advantages, ratio.clamp(1 - clip, 1 + clip) * batch.advantages
+        )
+        return (self.settings.value_weight * (values - batch.returns).square() - gain).mean()
+
+
+def _own_against_built_in() -> tuple[str, str, str, str]:
+    shared = f"algorithm.copies={_COPIES}", "algorithm.entropy=0"
+    own = benchmark_task(*shared, f"algorithm.kind={__name__}:{ClippedObjective.__name__}")
+    with _path(own, stock=False) as one, _path(benchmark_task(*shared), stock=False) as other:
+        rate, built_in = _rates(one["training"], other["training"])
+    name = f"training PPO's loss as one's own algorithm (the built-in: {built_in:,.0f})"
+    return name, f"{rate:,.0f}", "", f"{rate / built_in:.0%} of that"
 
 
 def _rates(*works: Work) -> Array:

@@ -1,4 +1,4 @@
-"""PPO, DQN and REINFORCE on the fast path. One iteration is one round of whole episodes."""
+"""PPO, DQN and all others on the fast path. One iteration is one round of whole episodes."""
 
 import copy
 import time
@@ -21,7 +21,7 @@ from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.exchange import LostLearnerError
 from rlmsa.training.rllib.experience import Experience
-from rlmsa.training.rllib.learners import ReinforceLearner
+from rlmsa.training.rllib.learners import OWN_LOG, OwnLearner
 from rlmsa.training.rllib.metrics import log_episodes
 from rlmsa.training.rllib.modules import PolicyModule
 from rlmsa.training.rllib.parallel import Done, Work, play_and_fit
@@ -29,13 +29,7 @@ from rlmsa.training.rllib.runner import BatchRunner, Round
 from rlmsa.training.rllib.sampling import Sampling
 from rlmsa.training.rllib.settings import own_settings
 from rlmsa.training.rllib.team import Share
-from rlmsa.training.rllib.updates import (
-    DQNUpdates,
-    Minibatches,
-    PPOUpdates,
-    ReinforceUpdates,
-    Updates,
-)
+from rlmsa.training.rllib.updates import DQNUpdates, Minibatches, OwnUpdates, PPOUpdates, Updates
 
 PROGRESS = "rlmsa"
 _LOSSES = {"policy_loss": "policy", "vf_loss": "value", "qf_loss": "q", "entropy": "entropy"}
@@ -183,7 +177,8 @@ class BatchAlgorithm(Algorithm):
 
     def _note_fit(self, logged: dict[str, Any], trained: int) -> None:
         own = logged.get(DEFAULT_MODULE_ID, {})
-        self.losses |= {name: float(own[key].peek()) for key, name in _LOSSES.items() if key in own}
+        known = _LOSSES | {key: key.removeprefix(OWN_LOG) for key in own if OWN_LOG in key}
+        self.losses |= {name: float(own[key].peek()) for key, name in known.items() if key in own}
         # This has a value for each row, which only RLlib's prioritised replay wants.
         own.pop(names.TD_ERROR_KEY, None)
         self.metrics.aggregate([logged], key=names.LEARNER_RESULTS)
@@ -214,23 +209,27 @@ class BatchDQN(BatchAlgorithm, DQN):
         return {"epsilon": final + (initial - final) * left, "temperature": self.own["temperature"]}
 
 
-class ReinforceConfig(AlgorithmConfig):
+class OwnConfig(AlgorithmConfig):
     def __init__(self, algo_class: type | None = None) -> None:
-        super().__init__(algo_class or Reinforce)
+        super().__init__(algo_class or BatchOwn)
         self.batch_mode, self.rollout_fragment_length = "complete_episodes", 1
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         return RLModuleSpec(PolicyModule)
 
     def get_default_learner_class(self) -> type:
-        return ReinforceLearner
+        return OwnLearner
 
 
-class Reinforce(BatchAlgorithm):
-    """A gradient step for each round of episodes, or for each share of one, with no critic."""
+class BatchOwn(BatchAlgorithm):
+    """Runs a subclass of `rlmsa.parts.Algorithm`."""
 
-    updates_class = ReinforceUpdates
+    updates_class = OwnUpdates
 
     @classmethod
     def get_default_config(cls) -> AlgorithmConfig:
-        return ReinforceConfig(cls)
+        return OwnConfig(cls)
+
+
+# RLlib's checkpoints of earlier releases name these.
+Reinforce, ReinforceConfig = BatchOwn, OwnConfig

@@ -1,9 +1,9 @@
 """From settings to an RLlib configuration, with each one that RLlib knows under RLlib's name."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.algorithms.dqn import DQNConfig
@@ -11,13 +11,13 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from rlmsa.agents.agent import Agent, as_agent
-from rlmsa.problem.errors import unknown
-from rlmsa.training.rllib.algorithms import BatchDQN, BatchPPO, ReinforceConfig
+from rlmsa.problem.errors import InputError
+from rlmsa.training.rllib.algorithms import BatchDQN, BatchPPO, OwnConfig
 from rlmsa.training.rllib.learners import DQNLearner, PPOLearner
-from rlmsa.training.rllib.modules import PolicyModule, QModule
+from rlmsa.training.rllib.modules import OTHERWISE, PolicyModule, QModule
 from rlmsa.training.rllib.registration import make_env, register_with_rllib
 from rlmsa.training.rllib.runner import BatchRunner
-from rlmsa.training.rllib.settings import ALGORITHMS, Hyper, Resources, busy_runners
+from rlmsa.training.rllib.settings import Hyper, Resources, busy_runners
 
 # The settings that RLlib has no name for. They go in `learner_config_dict`.
 _SHARED = (
@@ -38,22 +38,24 @@ _Q = (
     "temperature",
     "gap_increase",
 )
-_OWN = {"ppo": (), "dqn": _Q, "d3qn": _Q, "reinforce": ("entropy", "updates_per_round")}
 _ANY_BATCH = 2**20
 
 
 def module_spec(algorithm: str, agent: Agent | str | Mapping[str, Any] = "paper") -> RLModuleSpec:
-    """The agent's network as a masked module, for RLlib's own `PPOConfig` or `DQNConfig`.
+    """The agent's network as a masked module, for RLlib's own PPO, APPO or DQN.
 
     It also registers the environments with RLlib. "d3qn" has a dueling head, and "dqn" none.
     """
-    if algorithm not in ALGORITHMS:
-        raise unknown("algorithm", algorithm, ALGORITHMS)
+    if algorithm not in _FAMILIES:
+        raise InputError(
+            f"module_spec has no module for {algorithm!r}. It serves RLlib's PPO, APPO and DQN, "
+            f"and knows the names {', '.join(_FAMILIES)}. {OTHERWISE}"
+        )
     register_with_rllib()
-    model = {"agent": asdict(as_agent(agent))}
-    if algorithm in ("dqn", "d3qn"):
-        return RLModuleSpec(QModule, model_config=model | {"dueling": algorithm == "d3qn"})
-    return RLModuleSpec(PolicyModule, model_config=model)
+    family = _FAMILIES[algorithm]
+    return RLModuleSpec(
+        family.module, model_config={"agent": asdict(as_agent(agent))} | family.model
+    )
 
 
 def rllib_config(
@@ -67,26 +69,28 @@ def rllib_config(
     stock: bool = False,
 ) -> AlgorithmConfig:
     """With `stock`, RLlib's own runner, learner, replay and training step do the same job."""
-    batch, spec = make_env(env_id, env_config).batch, module_spec(hyper.name, env_config["agent"])
+    register_with_rllib()
+    batch, family = (
+        make_env(env_id, env_config).batch,
+        _OWN if hyper.kind else _FAMILIES[hyper.name],
+    )
     # On the fast path, the configuration's own `dueling` decides.
-    spec.model_config = {
-        "agent": spec.model_config["agent"],
+    model = {
+        "agent": asdict(as_agent(env_config["agent"])),
         "layout": tuple(batch.simulator.layout),
     }
-    if hyper.name == "reinforce":
-        config = ReinforceConfig()
-    else:
-        config = _ppo(hyper, stock) if hyper.name == "ppo" else _dqn(hyper, stock)
-    own = {name: getattr(hyper, name) for name in (*_SHARED, *_OWN[hyper.name])}
+    own = {name: hyper.settings[name] for name in family.settings or hyper.settings}
+    own["kind"] = hyper.kind or hyper.name
     config = (
-        config.environment(
+        family.config(hyper, stock)
+        .environment(
             env_id,
             env_config=dict(env_config),
             observation_space=batch.observation_space,
             action_space=batch.action_space,
             disable_env_checking=True,
         )
-        .rl_module(rl_module_spec=spec)
+        .rl_module(rl_module_spec=RLModuleSpec(family.module, model_config=model))
         .env_runners(
             num_env_runners=busy_runners(resources.env_runners, hyper.copies, episodes),
             num_envs_per_env_runner=hyper.copies,
@@ -148,3 +152,23 @@ def _dqn(hyper: Hyper, stock: bool) -> AlgorithmConfig:
     )
     fragment = max(hyper.steps_per_update // hyper.copies, hyper.n_step)
     return config.env_runners(rollout_fragment_length=fragment) if stock else config
+
+
+class _Family(NamedTuple):
+    """Algorithms that share a configuration and a module. `settings` go in `learner_config_dict`;
+    with none named, all do."""
+
+    config: Callable[[Hyper, bool], AlgorithmConfig]
+    module: type
+    settings: tuple[str, ...]
+    model: dict[str, Any]
+
+
+_OWN = _Family(lambda hyper, stock: OwnConfig(), PolicyModule, (), {})
+_FAMILIES = {
+    "ppo": _Family(_ppo, PolicyModule, _SHARED, {}),
+    "appo": _Family(_ppo, PolicyModule, _SHARED, {}),
+    "dqn": _Family(_dqn, QModule, (*_SHARED, *_Q), {"dueling": False}),
+    "d3qn": _Family(_dqn, QModule, (*_SHARED, *_Q), {"dueling": True}),
+    "reinforce": _OWN,
+}

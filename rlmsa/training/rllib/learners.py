@@ -1,8 +1,9 @@
-"""RLlib's PPO and DQN losses with the paper's optimiser, and REINFORCE, which RLlib lacks."""
+"""RLlib's PPO and DQN losses with the paper's optimiser, and the loss of any other algorithm."""
 
 import copy
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,18 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor
 
+from rlmsa.agents.algorithm import Algorithm, Batch, make_algorithm
+from rlmsa.envs.batch import MASK, OBSERVATIONS
+from rlmsa.problem.errors import InputError
 from rlmsa.training import ray_private
 from rlmsa.training.rllib.distribution import SlotChoice
 from rlmsa.training.rllib.exchange import Exchange
-from rlmsa.training.rllib.settings import require_cuda
+from rlmsa.training.rllib.settings import own_settings, require_cuda
 from rlmsa.training.rllib.updates import Minibatches
+
+# Before the name of what an algorithm logs by itself.
+OWN_LOG = "own_"
+_RLLIB_NAMES = {"policy": "policy_loss", "value": "vf_loss", "entropy": "entropy"}
 
 
 class _Unlogged:
@@ -179,12 +187,33 @@ class DQNLearner(LeanLearner, DQNTorchLearner):
         )
 
 
-class ReinforceLearner(LeanLearner):
+class OwnLearner(LeanLearner):
+    @cached_property
+    def algorithm(self) -> Algorithm:
+        settings = own_settings(self.config)
+        return make_algorithm(settings["kind"], settings)
+
     def compute_loss_for_module(
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]
     ) -> Tensor:
-        choice = SlotChoice(fwd_out[Columns.ACTION_DIST_INPUTS])
-        loss = -(choice.logp(batch[Columns.ACTIONS]) * batch[Columns.ADVANTAGES]).mean()
-        entropy = choice.entropy().mean()
-        self.metrics.log_dict({"policy_loss": loss, "entropy": entropy}, key=module_id, window=1)
-        return loss - config.learner_config_dict["entropy"] * entropy
+        steps = Batch(
+            batch[Columns.OBS][OBSERVATIONS],
+            batch[Columns.OBS][MASK].bool(),
+            batch[Columns.ACTIONS],
+            batch[Columns.ADVANTAGES],
+            batch[Columns.VALUE_TARGETS],
+            batch[Columns.ACTION_LOGP],
+            batch[Columns.VF_PREDS],
+        )
+        scores, values = fwd_out[Columns.ACTION_DIST_INPUTS], fwd_out[Columns.VF_PREDS]
+        loss = self.algorithm.loss(steps, scores, values)
+        if not (isinstance(loss, Tensor) and loss.ndim == 0 and loss.requires_grad):
+            raise InputError("the algorithm's loss must be one number, from the scores or values.")
+        logged = vars(self.algorithm).pop("_logged", None) or {"total": loss}
+        logged = {_RLLIB_NAMES.get(name, OWN_LOG + name): value for name, value in logged.items()}
+        self.metrics.log_dict(logged, key=module_id, window=1)
+        return loss
+
+
+# RLlib's checkpoints of earlier releases name this.
+ReinforceLearner = OwnLearner

@@ -1,5 +1,6 @@
 """RLlib modules around an agent's network. Every output is masked, the target network's too."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,12 @@ import torch
 from ray.rllib.algorithms.dqn.dqn_learner import QF_NEXT_PREDS, QF_PREDS, QF_TARGET_NEXT_PREDS
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.utils import make_target_network
-from ray.rllib.core.rl_module.apis import QNetAPI, TargetNetworkAPI, ValueFunctionAPI
+from ray.rllib.core.rl_module.apis import (
+    TARGET_NETWORK_ACTION_DIST_INPUTS,
+    QNetAPI,
+    TargetNetworkAPI,
+    ValueFunctionAPI,
+)
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
@@ -18,35 +24,55 @@ from rlmsa.envs import ENV_IDS
 from rlmsa.envs.batch import MASK, OBSERVATIONS
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.trips import MOST_POINTS
-from rlmsa.sim.parts import Features, Layout
+from rlmsa.sim.parts import Features, Layout, layout_of
 from rlmsa.training.rllib.distribution import SlotChoice
 
 Batch = dict[str, Any]
 
 # No probability survives this in float32, and unlike -inf it leaves entropy and KL finite.
 _IMPOSSIBLE = -1e9
+OTHERWISE = "For another algorithm, write its loss on rlmsa.parts.Algorithm."
 
 
-class MaskedModule(TorchRLModule):
+class MaskedModule(TorchRLModule, TargetNetworkAPI):
     """`model_config` has the `agent`, and its `layout` unless that is to come from the spaces."""
 
     def setup(self) -> None:
+        _refuse_other_algorithms(self.model_config)
         agent, layout = as_agent(self.model_config["agent"]), self.model_config.get("layout")
         if layout is None:
-            size = self.observation_space[OBSERVATIONS].shape[0]
-            layout = _layout(agent, size, int(self.action_space.n))
+            layout = _layout(agent, self.observation_space, int(self.action_space.n))
         self.network = build_network(agent.network, Layout(*layout))
         self.action_dist_cls = SlotChoice
 
+    def make_target_networks(self) -> None:
+        self.target = make_target_network(self.network)
 
-def _layout(agent: Agent, size: int, slots: int) -> Layout:
-    """How the agent's features, in one phase or the other, fill an observation of this size."""
+    def get_target_network_pairs(self) -> list[tuple[Network, Network]]:
+        return [(self.network, self.target)]
+
+
+def _refuse_other_algorithms(model: Mapping[str, Any]) -> None:
+    """RLlib gives a module some of its algorithm's settings, by which that can be told."""
+    if "twin_q" in model:
+        raise InputError(
+            f"RLlib's SAC cannot use module_spec, which is for PPO, APPO and DQN. {OTHERWISE}"
+        )
+
+
+def _layout(agent: Agent, space: Any, slots: int) -> Layout:
+    """How the agent's features, in one phase or the other, fill an observation of this space."""
     for phase in ENV_IDS:
         try:
             features = build("features", agent.features, Features, phase)
         except OtherPhaseError:
             continue
-        layout = Layout(size - features.per_slot * slots, features.per_slot, slots)
+        layout = layout_of(features, 1, slots)._replace(context=0)
+        buses = [
+            space[name].shape[0] for name, _, rows in layout.sets if not rows and name in set(space)
+        ]
+        layout = layout._replace(buses=max(buses, default=0))
+        layout = layout._replace(context=space[OBSERVATIONS].shape[0] - layout.size)
         if layout.context in map(features.context, range(1, MOST_POINTS + 1)):
             return layout
     raise InputError(
@@ -56,7 +82,12 @@ def _layout(agent: Agent, size: int, slots: int) -> Layout:
 
 
 class PolicyModule(MaskedModule, ValueFunctionAPI):
-    """For PPO and REINFORCE."""
+    """For PPO, APPO and any `Algorithm`."""
+
+    def forward_target(self, batch: Batch) -> Batch:
+        mask = batch[Columns.OBS][MASK].bool()
+        scores = self.target(batch[Columns.OBS][OBSERVATIONS], mask)[0]
+        return {TARGET_NETWORK_ACTION_DIST_INPUTS: scores.where(mask, _IMPOSSIBLE)}
 
     def _forward(self, batch: Batch, **kwargs: Any) -> Batch:
         mask = batch[Columns.OBS][MASK].bool()
@@ -73,14 +104,8 @@ class PolicyModule(MaskedModule, ValueFunctionAPI):
         return self._forward(batch)[Columns.VF_PREDS] if embeddings is None else embeddings
 
 
-class QModule(MaskedModule, QNetAPI, TargetNetworkAPI):
+class QModule(MaskedModule, QNetAPI):
     """For DQN and D3QN."""
-
-    def make_target_networks(self) -> None:
-        self.target = make_target_network(self.network)
-
-    def get_target_network_pairs(self) -> list[tuple[Network, Network]]:
-        return [(self.network, self.target)]
 
     def compute_q_values(self, batch: Batch) -> Batch:
         return {QF_PREDS: self._q_values(self.network, batch[Columns.OBS])}

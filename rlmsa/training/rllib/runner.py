@@ -78,7 +78,9 @@ class BatchRunner(EnvRunner, Checkpointable):
             log_episodes(self.metrics, totals, self.config.metrics_num_episodes_for_smoothing)
             ends = np.cumsum(totals["length"])
             for at, (start, end) in enumerate(zip(ends - totals["length"], ends, strict=True)):
-                final = {key: rows[at].copy() for key, rows in self.batch.observation().items()}
+                final = {
+                    key: self.batch.observation()[key][at].copy() for key in (OBSERVATIONS, MASK)
+                }
                 episodes.append(
                     SingleAgentEpisode(
                         observations=[*map(steps.observation, range(start, end)), final],

@@ -1,9 +1,11 @@
 """An algorithm's settings and resources, checked. `conf/` says what each one means."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
+from inspect import Parameter
 from typing import Any, TypeVar
 
+from rlmsa.agents.algorithm import algorithm_options, make_algorithm
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
 
 S = TypeVar("S")
@@ -54,6 +56,15 @@ class Hyper:
     initial_epsilon: float = 1.0
     temperature: float = 0.0
     gap_increase: float = 0.0
+    # A subclass of `rlmsa.parts.Algorithm`, and those of its options that are none of the above.
+    kind: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All of them side by side, as on the command line."""
+        own = dict(vars(self))
+        return own.pop("options") | own
 
     def __post_init__(self) -> None:
         if self.name not in ALGORITHMS:
@@ -93,11 +104,28 @@ class Resources:
             )
 
 
+def read_hyper(settings: Any) -> Hyper:
+    if not (isinstance(settings, Mapping) and settings.get("kind")):
+        return from_mapping("algorithm", Hyper, settings)
+    kind, names = str(settings["kind"]), {one.name for one in fields(Hyper)} - {"options"}
+    options = algorithm_options(kind)
+    for key in settings.keys() - names - options.keys():
+        raise unknown("algorithm setting", key, [*options, *sorted(names)])
+    make_algorithm(kind, settings)
+    given = {name: value for name, value in options.items() if value is not Parameter.empty}
+    given |= settings
+    own = {name: value for name, value in given.items() if name not in names}
+    shared = {name: value for name, value in given.items() if name in names}
+    return from_mapping("algorithm", Hyper, shared | {"options": own})
+
+
 def own_settings(config: Any) -> dict[str, Any]:
-    """Those of an RLlib configuration that RLlib has no name for. One that an earlier release
-    stored lacks some."""
+    """Those of an RLlib configuration under our names. One that an earlier release stored lacks
+    some."""
     defaults = {one.name: one.default for one in fields(Hyper) if one.default is not MISSING}
-    return defaults | {"parallel": False} | config.learner_config_dict
+    earlier = {"parallel": False, "kind": "reinforce"}
+    in_rllib = {"lr": config.lr, "discount": config.gamma}
+    return defaults | earlier | config.learner_config_dict | in_rllib
 
 
 def require_cuda(where: str) -> None:
@@ -118,7 +146,7 @@ def busy_runners(asked: int, episodes_per_round: int, episodes: int) -> int:
 
 
 def from_mapping(group: str, kind: type[S], values: Any) -> S:
-    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    names = [one.name for one in fields(kind)]  # type: ignore[arg-type]
     if not isinstance(values, Mapping):
         raise InputError(f"{group} must be a group of settings, not {values!r}.")
     for key in values.keys() - set(names):
@@ -130,11 +158,11 @@ def from_mapping(group: str, kind: type[S], values: Any) -> S:
 
 
 def check_kinds(group: str, settings: Any, least_whole: int) -> None:
-    for field in fields(settings):
-        name, value = f"{group}.{field.name}".lstrip("."), getattr(settings, field.name)
-        if field.type is int:
+    for one in fields(settings):
+        name, value = f"{group}.{one.name}".lstrip("."), getattr(settings, one.name)
+        if one.type is int:
             require_whole(name, value, least_whole)
-        elif field.type is float:
+        elif one.type is float:
             require_number(name, value, 0)
-        elif field.type is bool and not isinstance(value, bool):
+        elif one.type is bool and not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}.")

@@ -10,6 +10,8 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_SAMPLED_LIFETIME
 from scipy.special import log_softmax
 
+from rlmsa.agents.algorithm import make_algorithm
+from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Array
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.experience import Steps
@@ -62,43 +64,6 @@ class Updates:
     def _clock(self, counts: dict[str, int]) -> int:
         return counts["steps"]
 
-    def _scaled(self, share: Share) -> Steps:
-        rewards = share.steps.rewards * np.float32(self.own["reward_scale"])
-        if self.own["reward_in_buses"] and "bus_cost" in share.episodes:
-            rewards /= np.repeat(share.episodes["bus_cost"], share.episodes["length"])
-        steps = share.steps._replace(rewards=rewards)
-        if not share.shares_days:
-            return steps
-        # With a cost at every step, a discount would reward whatever adds steps, such as waiting.
-        return steps._replace(rewards=share.rewards_less_other_plays(steps))
-
-
-def _shared_out(columns: dict[str, Any], rows: Sequence[Array], share: Share) -> Minibatches:
-    return Minibatches(columns, [*map(share.own, rows)], [*map(len, rows)], share.count)
-
-
-class PPOUpdates(Updates):
-    def _minibatches(
-        self, steps: Steps, share: Share, played_by: dict[str, Array], rng: np.random.Generator
-    ) -> Iterator[Minibatches]:
-        config, count = self.config, share.count
-        logits, values = self._judge(steps, played_by)
-        advantages = experience.advantages(steps, values, config.gamma, config.lambda_)
-        if share.shares_days:
-            # The critic then learns only how the states of one day differ, which is all it needs.
-            advantages = share.less_other_plays(advantages)
-        columns = {
-            Columns.OBS: steps.observation(),
-            Columns.ACTIONS: steps.actions,
-            Columns.ACTION_DIST_INPUTS: logits,
-            Columns.ACTION_LOGP: log_softmax(logits, axis=1)[np.arange(len(logits)), steps.actions],
-            Columns.ADVANTAGES: share.standardised(advantages),
-            Columns.VALUE_TARGETS: advantages + values,
-        }
-        parts = math.ceil(count / (config.minibatch_size or count))
-        epochs = (np.array_split(rng.permutation(count), parts) for _ in range(config.num_epochs))
-        yield _shared_out(columns, [rows for epoch in epochs for rows in epoch], share)
-
     def _judge(self, steps: Steps, weights: dict[str, Array]) -> tuple[Array, Array]:
         """The logits and values of the policy that played.
 
@@ -115,6 +80,47 @@ class PPOUpdates(Updates):
             logits[rows] = out[Columns.ACTION_DIST_INPUTS].numpy()
             values[rows] = out[Columns.VF_PREDS].numpy()
         return logits, values
+
+    def _scaled(self, share: Share) -> Steps:
+        rewards = share.steps.rewards * np.float32(self.own["reward_scale"])
+        if self.own["reward_in_buses"] and "bus_cost" in share.episodes:
+            rewards /= np.repeat(share.episodes["bus_cost"], share.episodes["length"])
+        steps = share.steps._replace(rewards=rewards)
+        if not share.shares_days:
+            return steps
+        # With a cost at every step, a discount would reward whatever adds steps, such as waiting.
+        return steps._replace(rewards=share.rewards_less_other_plays(steps))
+
+
+def _shared_out(columns: dict[str, Any], rows: Sequence[Array], share: Share) -> Minibatches:
+    return Minibatches(columns, [*map(share.own, rows)], [*map(len, rows)], share.count)
+
+
+def _log_probabilities(logits: Array, actions: Array) -> Array:
+    return log_softmax(logits, axis=1)[np.arange(len(logits)), actions]
+
+
+class PPOUpdates(Updates):
+    def _minibatches(
+        self, steps: Steps, share: Share, played_by: dict[str, Array], rng: np.random.Generator
+    ) -> Iterator[Minibatches]:
+        config, count = self.config, share.count
+        logits, values = self._judge(steps, played_by)
+        advantages = experience.advantages(steps, values, config.gamma, config.lambda_)
+        if share.shares_days:
+            # The critic then learns only how the states of one day differ, which is all it needs.
+            advantages = share.less_other_plays(advantages)
+        columns = {
+            Columns.OBS: steps.observation(),
+            Columns.ACTIONS: steps.actions,
+            Columns.ACTION_DIST_INPUTS: logits,
+            Columns.ACTION_LOGP: _log_probabilities(logits, steps.actions),
+            Columns.ADVANTAGES: share.standardised(advantages),
+            Columns.VALUE_TARGETS: advantages + values,
+        }
+        parts = math.ceil(count / (config.minibatch_size or count))
+        epochs = (np.array_split(rng.permutation(count), parts) for _ in range(config.num_epochs))
+        yield _shared_out(columns, [rows for epoch in epochs for rows in epoch], share)
 
 
 class DQNUpdates(Updates):
@@ -141,17 +147,54 @@ class DQNUpdates(Updates):
             yield Minibatches(columns, rows, [size] * count, count * size)
 
 
-class ReinforceUpdates(Updates):
+class OwnUpdates(Updates):
+    """Those of a subclass of `rlmsa.parts.Algorithm`."""
+
+    def __init__(self, config: Any, module: Any) -> None:
+        super().__init__(config, module)
+        self._algorithm = make_algorithm(self.own["kind"], self.own)
+
     def _minibatches(
         self, steps: Steps, share: Share, played_by: dict[str, Array], rng: np.random.Generator
     ) -> Iterator[Minibatches]:
-        returns = experience.discounted_sums(steps.rewards, steps.last, self.config.gamma)
-        if not share.shares_days:
-            returns = share.less_other_episodes(returns)
+        algorithm = self._algorithm
+        values = chosen = np.zeros(len(steps.last), np.float32)
+        if algorithm.needs_played_outputs:
+            logits, values = self._judge(steps, played_by)
+            chosen = _log_probabilities(logits, steps.actions)
+        episodes = _Episodes(steps, values, share)
         columns = {
             Columns.OBS: steps.observation(),
             Columns.ACTIONS: steps.actions,
-            Columns.ADVANTAGES: share.standardised(returns),
+            Columns.ADVANTAGES: _for_each_step("advantages", algorithm.advantages(episodes), steps),
+            Columns.VALUE_TARGETS: _for_each_step("returns", algorithm.returns(episodes), steps),
+            Columns.ACTION_LOGP: chosen,
+            Columns.VF_PREDS: values,
         }
-        parts = min(self.own["updates_per_round"], share.count)
-        yield _shared_out(columns, np.array_split(np.arange(share.count), parts), share)
+        yield _shared_out(columns, algorithm.minibatches(share.count, rng), share)
+
+
+def _for_each_step(name: str, values: Array, steps: Steps) -> Array:
+    if np.shape(values) != steps.last.shape:
+        raise InputError(f"the algorithm's {name} must have one number for each step.")
+    return np.asarray(values, np.float32)
+
+
+class _Episodes:
+    def __init__(self, steps: Steps, values: Array, share: Share) -> None:
+        self.observations, self.masks, self.actions, self.rewards, self.last, _ = steps
+        self.values, self.shares_days = values, share.shares_days
+        self._steps, self._share = steps, share
+
+    def discounted(self, terms: Array, factor: float) -> Array:
+        return experience.discounted_sums(np.asarray(terms, np.float32), self.last, float(factor))
+
+    def generalised_advantages(self, discount: float, smoothing: float) -> Array:
+        return experience.advantages(self._steps, self.values, discount, smoothing)
+
+    def less_others(self, values: Array) -> Array:
+        share, values = self._share, np.asarray(values, np.float32)
+        return (share.less_other_plays if self.shares_days else share.less_other_episodes)(values)
+
+    def standardised(self, values: Array) -> Array:
+        return self._share.standardised(values)

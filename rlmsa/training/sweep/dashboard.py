@@ -29,7 +29,7 @@ _SPEED = {
 
 
 def trial_hparams(label: str, variant: str, seed: int, settings: Settings) -> Summary:
-    return hparams.hparams_pb(_hparams(variant, seed, settings), trial_id=label)
+    return hparams.hparams_pb(hparams_of(variant, seed, settings), trial_id=label)
 
 
 def write_layout(root: Path, variants: Sequence[Settings]) -> None:
@@ -55,9 +55,9 @@ def write_layout(root: Path, variants: Sequence[Settings]) -> None:
         metadata=metadata.create_summary_metadata(),
         tensor=make_tensor_proto(layout.SerializeToString()),
     )
-    rows = [_hparams("", 0, settings) for settings in variants]
+    rows = [hparams_of("", 0, settings) for settings in variants]
     # A column that is the same for every trial would only push the results off the page.
-    shown = [key for key in rows[0] if len({row[key] for row in rows}) > 1]
+    shown = [key for key in rows[0] if len({row.get(key) for row in rows}) > 1]
     table = hparams.hparams_config_pb(
         [hparams.HParam(key) for key in dict.fromkeys(["variant", "seed", "lr", *shown])],
         [
@@ -72,7 +72,7 @@ def write_yardsticks(folder: Path, rows: Sequence[Result], episodes: int, valida
     """Each as a run of level lines. Validation's figures say nothing of the training episodes."""
     groups = ["evaluation"] if validated else ["evaluation", "episode"]
     for row in rows:
-        start_events(own := folder / "yardsticks" / row.variant)
+        start_events(own := folder / "yardsticks" / row.variant.replace(":", "."))
         add_scalars(
             own,
             (
@@ -85,9 +85,11 @@ def write_yardsticks(folder: Path, rows: Sequence[Result], episodes: int, valida
         )
 
 
-def _hparams(variant: str, seed: int, settings: Settings) -> dict[str, Any]:
-    hyper, agent = asdict(settings.algorithm), asdict(settings.agent)
-    names = {"algorithm": hyper.pop("name"), "agent": agent.pop("name")}
+def hparams_of(variant: str, seed: int, settings: Settings) -> dict[str, Any]:
+    hyper, agent = settings.algorithm.settings, asdict(settings.agent)
+    name, kind = hyper.pop("name"), hyper.pop("kind")
+    names = {"algorithm": kind or name, "agent": agent.pop("name")}
+    hyper = {key: one if isinstance(one, int | float) else str(one) for key, one in hyper.items()}
     parts = {part: str(choice) for part, choice in agent.items()}
     return {
         "variant": variant,

@@ -2,15 +2,19 @@
 
 import copy
 import re
+import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from rlmsa.agents.built_in import kind_and_options, part_class
 from rlmsa.agents.policy import Policy
 from rlmsa.problem.errors import InputError, counted
 from rlmsa.report.terminal import Bars
 from rlmsa.training.ray_session import cluster_address, ray_session
 from rlmsa.training.rllib.settings import require_cuda
+from rlmsa.training.sweep.callbacks import make_callbacks
 from rlmsa.training.sweep.placement import fitted, lack_of_room
 from rlmsa.training.sweep.run_folder import FORMAT_VERSION, RUN_FILE, Trial, read_run, write_json
 from rlmsa.training.sweep.storage import Storage, open_storage
@@ -26,7 +30,7 @@ _OFFLINE = "offline"
 _AUTO = "auto"
 
 
-def run_sweep(request: Request) -> int:
+def run_sweep(request: Request, advises: bool = False) -> int:
     """Returns the exit status: 1 if a trial failed."""
     is_auto = request.resume == _AUTO and (request.out is not None or not Path(_AUTO).is_dir())
     if is_auto and request.out is None:
@@ -48,6 +52,7 @@ def run_sweep(request: Request) -> int:
             "overrides": request.overrides,
             "jobs": jobs,
             "fingerprints": {trial.label: trial.task.fingerprint() for trial in trials},
+            "days": {trial.label: trial.task.days() for trial in trials},
             "inputs": {trial.label: trial.task.input_digests() for trial in trials},
         }
         if stored:
@@ -68,7 +73,30 @@ def run_sweep(request: Request) -> int:
                 storage.push()
                 sweeper.train(first)
                 sweeper.train(sweeper.search(_with_offline_policies(unfinished, first)))
-        return sweeper.finish(_with_offline_policies(trials, first))
+        status = sweeper.finish(_with_offline_policies(trials, first))
+    if advises and not status:
+        _tell_of_the_reward(trials, stored["overrides"] if stored else request.overrides)
+    return status
+
+
+def _tell_of_the_reward(trials: list[Trial], overrides: Sequence[str]) -> None:
+    """Where every variant is the paper's agent with the paper's reward."""
+    rewards = [
+        part_class("reward", kind_and_options(settings.agent.reward)[0], settings.phase)
+        for settings in (trial.task.settings for trial in trials)
+    ]
+    if not any(reward.is_the_cost for reward in rewards):
+        left_out = r"\+*(out|resume|agent|preset|init|tuned)[.=]"
+        kept = [one for one in overrides if not re.match(left_out, one)]
+        print(
+            "These agents earn the paper's reward, which is not the cost, so one that earns more "
+            "than the plain rule can have a worse gap; to train on the true cost, run:\n"
+            f"    {_command()} {shlex.join([*kept, 'agent=general'])}"
+        )
+
+
+def _command() -> str:
+    return f"python {sys.argv[0]}" if sys.argv[0].endswith("sweep.py") else "rlmsa sweep"
 
 
 def _require_gpus(jobs: Jobs) -> None:
@@ -122,6 +150,7 @@ def _plan(jobs: Jobs, root: Path) -> tuple[list[Trial], list[Trial]]:
     for job, variants in jobs.items():
         for variant, config in variants.items():
             task = load(read_settings(config))
+            make_callbacks(task.settings.callbacks)
             trials += [Trial(job, variant, seed, task, root) for seed in task.settings.seeds]
             if task.lacks_offline_policy and all(trial.job != job for trial in first):
                 offline = load(read_settings(_offline_config(config)))
@@ -145,6 +174,7 @@ def _offline_config(online: Config) -> Config:
         "resources",
         "checkpoint_seconds",
         "optimum_seconds",
+        "best_known",
     )
     return config | {key: online[key] for key in shared if key in online}
 

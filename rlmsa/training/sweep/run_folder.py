@@ -28,6 +28,8 @@ from rlmsa.training.tasks.task import Outcome, Task
 FORMAT_VERSION = 2
 _CHECKPOINT_VERSION = 1
 RUN_FILE = "run.json"
+# Each yardstick's cost on each day, for comparing runs.
+YARDSTICKS_FILE, YARDSTICKS_VERSION = "yardsticks.json", 1
 RESULT_FILE, _CHECKPOINT, _ERROR = "result.json", "checkpoint.pkl", "error.txt"
 
 
@@ -36,9 +38,9 @@ def write_json(path: Path, content: dict[str, Any], version: int = FORMAT_VERSIO
     write_bytes(path, f"{text}\n".encode())
 
 
-def read_run(folder: Path, name: str) -> dict[str, Any]:
+def read_run(folder: Path, name: str, purpose: str = "resume") -> dict[str, Any]:
     if not (folder / RUN_FILE).is_file():
-        raise InputError(f"{name}: has no {RUN_FILE}, so there is no run there to resume.")
+        raise InputError(f"{name}: has no {RUN_FILE}, so there is no run there to {purpose}.")
     stored = read_versioned(folder / RUN_FILE, FORMAT_VERSION)
     if not {"overrides", "jobs", "fingerprints"} <= stored.keys():
         raise InputError(f"{folder / RUN_FILE}: is damaged.")
@@ -59,6 +61,17 @@ def _pool_feeds(source: dict[str, Any]) -> None:
         source["pool"] = True
 
 
+def read_result(folder: Path) -> Result | None:
+    """None until the trial has finished."""
+    if not (folder / RESULT_FILE).exists():
+        return None
+    stored = read_versioned(folder / RESULT_FILE, FORMAT_VERSION)
+    try:
+        return Result(**{name: stored[name] for name in Result._fields if name in stored})
+    except TypeError:
+        raise InputError(f"{folder / RESULT_FILE}: is damaged.") from None
+
+
 class Trial(NamedTuple):
     job: str
     variant: str
@@ -75,14 +88,7 @@ class Trial(NamedTuple):
         return self.root / self.label
 
     def result(self) -> Result | None:
-        """None until the trial has finished."""
-        if not (self.folder / RESULT_FILE).exists():
-            return None
-        stored = read_versioned(self.folder / RESULT_FILE, FORMAT_VERSION)
-        try:
-            return Result(**{name: stored[name] for name in Result._fields if name in stored})
-        except TypeError:
-            raise InputError(f"{self.folder / RESULT_FILE}: is damaged.") from None
+        return read_result(self.folder)
 
     def rewarded_result(self) -> Result | None:
         """The result, with the reward that version 1 lacks found by playing its policy again."""

@@ -18,6 +18,7 @@ from rlmsa.formats.atomic import replacing, write_bytes
 from rlmsa.formats.tables.table import write_table
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.errors import InputError
+from rlmsa.training.sweep.callbacks import add_figures
 from rlmsa.training.sweep.failures import Failure
 from rlmsa.training.sweep.placement import bundles, fitted
 from rlmsa.training.sweep.run_folder import write_json
@@ -96,6 +97,7 @@ class Searcher:
             ),
             Courier(lambda config, report: None, failed, ended, [task.settings.busy_resources]),
             None,
+            task.settings.callbacks,
             search_alg=_suggester(task, attempts, mode),
             scheduler=ASHAScheduler(
                 time_attr="episodes",
@@ -161,7 +163,7 @@ def _search(task: Task) -> Search:
 
 def _own_settings(task: Task) -> dict[str, Any]:
     hyper = task.settings.algorithm
-    return _rounded({key: getattr(hyper, key) for key in _search(task).space[hyper.name]})
+    return _rounded({key: hyper.settings[key] for key in _search(task).space[hyper.name]})
 
 
 def _suggester(task: Task, attempts: list[Attempt], mode: str) -> OptunaSearch:
@@ -208,12 +210,15 @@ def _attempt(config: dict[str, Any], task: Task) -> None:
     task = task.with_hyper(_rounded(config))
     task = replace(task, settings=replace(task.settings, checkpoint_seconds=1e9))
     for seed in search.seeds:
-        values = []
+        values, figures = [], dict[str, float]()
         with closing(run_trial(task, seed)) as reports:
-            for tag, episode, value in (scalar for report in reports for scalar in report.scalars):
-                if tag == _TAGS[search.objective] and episode:
-                    values.append(value)
-                    score = fmean(values[-max(round(_SCORED_SHARE * len(values)), 1) :])
-                    done = len(finals) * task.settings.episodes + episode
-                    tune.report({"score": fmean([*finals, score]), "episodes": done})
+            for report in reports:
+                # A search must not see the test set, which the last report has.
+                seen = add_figures(figures, replace(report, outcome=None))
+                for tag, episode, value in report.scalars:
+                    if tag == _TAGS[search.objective] and episode:
+                        values.append(value)
+                        score = fmean(values[-max(round(_SCORED_SHARE * len(values)), 1) :])
+                        done = len(finals) * task.settings.episodes + episode
+                        tune.report(seen | {"score": fmean([*finals, score]), "episodes": done})
         finals.append(score)

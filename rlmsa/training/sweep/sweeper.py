@@ -14,7 +14,7 @@ from rlmsa.training.sweep.comparison import compare, print_comparison, write_com
 from rlmsa.training.sweep.events import read_curves
 from rlmsa.training.sweep.failures import Failure
 from rlmsa.training.sweep.placement import fitted, lack_of_room
-from rlmsa.training.sweep.run_folder import Trial
+from rlmsa.training.sweep.run_folder import YARDSTICKS_FILE, YARDSTICKS_VERSION, Trial, write_json
 from rlmsa.training.sweep.storage import Storage
 from rlmsa.training.sweep.trial import Report
 from rlmsa.training.sweep.tuning import run_trials
@@ -118,6 +118,8 @@ class Sweeper:
         results = [result for trial in trials if (result := trial.rewarded_result())]
         write_results(folder / "results.csv", results, online)
         write_results(folder / "yardsticks.csv", beside.rows(), online)
+        days = {row.variant: row._asdict() for row in beside.rows()}
+        write_json(folder / YARDSTICKS_FILE, {"rows": days}, YARDSTICKS_VERSION)
         if comparison := compare(results, beside.methods):
             write_comparison(folder / "comparison.csv", comparison)
         self._draw(job, trials)

@@ -92,7 +92,7 @@ def run_trial(
         if settings.keep == "best" and progress.best_weights is not None:
             policy.network.load_state_dict(progress.best_weights)
         training: dict[str, Any] = {
-            "algorithm": settings.algorithm.name,
+            "algorithm": settings.algorithm.kind or settings.algorithm.name,
             "seed": seed,
             "episodes": done,
             "kept_episode": progress.best_episode if settings.keep == "best" else done,
@@ -129,7 +129,8 @@ def _evaluate(
         progress.best_gap, progress.best_episode = mean, episode
         progress.best_weights = policy.network.state_dict()
     worst = [("evaluation/worst_gap_percent", episode, max(gaps))] if len(gaps) > 1 else []
-    return [(f"evaluation/{name}", episode, getattr(result, name)) for name in MEASURES] + worst
+    names = (*MEASURES, "cost")
+    return [(f"evaluation/{name}", episode, getattr(result, name)) for name in names] + worst
 
 
 def _scalars(task: Task, algorithm: BatchAlgorithm, before: int) -> list[Scalar]:

@@ -1,21 +1,26 @@
 """Runs trials side by side on Ray Tune, and hands their reports to the driver."""
 
+import inspect
 import io
 import logging
 import pickle
+import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
-from typing import Any
+from typing import Any, TextIO
 
 import ray
 from ray import tune
 
+from rlmsa.agents.agent import Choice
 from rlmsa.problem.errors import InputError
 from rlmsa.training.ray_session import environment
 from rlmsa.training.rllib.settings import Resources
+from rlmsa.training.sweep.callbacks import add_figures, make_callbacks
+from rlmsa.training.sweep.dashboard import hparams_of
 from rlmsa.training.sweep.failures import Failure, failure_of
 from rlmsa.training.sweep.placement import bundles, fitted, lack_of_room
 from rlmsa.training.sweep.run_folder import Trial
@@ -57,26 +62,48 @@ def run_trials(
         lambda config, failure: on_error(trials[config["trial"]], failure),
         resources=resources,
     )
-    space = {"trial": tune.grid_search(list(range(len(trials))))}
-    fit(trainable, courier, space, reuse_actors=all(len(need) == 1 for need in needs))
+    described = [hparams_of(trial.variant, trial.seed, trial.task.settings) for trial in trials]
+    space = {"trial": tune.grid_search(list(range(len(trials))))} | {
+        key: tune.sample_from(lambda config, key=key: described[config["trial"]].get(key))
+        for own in described
+        for key in own
+    }
+    callbacks = {repr(one): one for trial in trials for one in trial.task.settings.callbacks}
+    fit(
+        trainable,
+        courier,
+        space,
+        [*callbacks.values()],
+        reuse_actors=all(len(need) == 1 for need in needs),
+        trial_name_creator=lambda own: trials[own.config["trial"]].label.replace("/", "-"),
+        trial_dirname_creator=lambda own: own.trial_id,
+    )
 
 
-def fit(trainable: Any, courier: "Courier", space: dict[str, Any] | None, **options: Any) -> None:
+def fit(
+    trainable: Any,
+    courier: "Courier",
+    space: dict[str, Any] | None,
+    callbacks: Sequence[Choice],
+    **options: Any,
+) -> None:
     """Runs Tune in silence, and leaves nothing of its own behind. `options` are `TuneConfig`'s."""
     logging.getLogger("ray").setLevel(logging.CRITICAL)
     with (
         tempfile.TemporaryDirectory(prefix="rlmsa-tune-") as scratch,
         environment(_TUNE_SETTINGS),
         warnings.catch_warnings(action="ignore"),
-        # Even when silenced, Tune prints a banner that points to its scratch folder.
-        redirect_stdout(io.StringIO()),
+        redirect_stdout(_WithoutRay(sys.stdout)),
     ):
         tune.Tuner(
             trainable,
             param_space=space,
             tune_config=tune.TuneConfig(**options),
             run_config=tune.RunConfig(
-                storage_path=scratch, verbose=0, callbacks=[courier], stop=_Stopper(courier)
+                storage_path=scratch,
+                verbose=0,
+                callbacks=[courier, *make_callbacks(callbacks)],
+                stop=_Stopper(courier),
             ),
         ).fit()
     if courier.failure is not None:
@@ -85,8 +112,24 @@ def fit(trainable: Any, courier: "Courier", space: dict[str, Any] | None, **opti
 
 def _train(config: dict[str, int], work: list[tuple[Any, int, bytes | None]]) -> None:
     task, seed, checkpoint = work[config["trial"]]
+    figures: dict[str, float] = {}
     for report in run_trial(ray.get(task), seed, checkpoint):
-        tune.report({"report": pickle.dumps(report)})
+        tune.report(add_figures(figures, report) | {"report": pickle.dumps(report)})
+
+
+class _WithoutRay(io.StringIO):
+    """Even when silenced, Tune prints a banner that points to its scratch folder. What a user's
+    callback prints is passed on."""
+
+    def __init__(self, shown: TextIO) -> None:
+        super().__init__()
+        self._shown = shown
+
+    def write(self, text: str) -> int:
+        writer = inspect.stack(0)[1].frame
+        if not writer.f_globals.get("__name__", "").startswith("ray."):
+            self._shown.write(text)
+        return len(text)
 
 
 class Courier(tune.Callback):

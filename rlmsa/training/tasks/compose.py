@@ -3,38 +3,27 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-import yaml
 from hydra import compose, initialize_config_module
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from rlmsa.formats.tables.sheets import read_bytes
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.training.ray_session import in_job
+from rlmsa.training.tasks.settling import PARTS, set_part_options, with_rules_of
+from rlmsa.training.tasks.task_file import PATH_KEYS, SETS, is_task_file, read_yaml, task_overrides
 
 Config = dict[str, Any]
 
 _MULTIRUN = ("-m", "--multirun")
-_PATHS = (
-    "timetable",
-    "validation",
-    "test",
-    "out",
-    "resume",
-    "init",
-    "online.offline_policy",
-    "online.delays",
-    "online.history",
-    "online.breakdowns",
-    "online.consumption",
-)
 _OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "task", "validation", "test")
 
 
@@ -51,7 +40,7 @@ def read_request(arguments: Sequence[str]) -> Request:
     multirun = any(argument in _MULTIRUN for argument in arguments)
     overrides = [_tidy(argument, multirun) for argument in arguments if argument not in _MULTIRUN]
     try:
-        with initialize_config_module("rlmsa.conf", version_base="1.3"):
+        with _hydra():
             parsed = OverridesParser.create().parse_overrides(overrides)
             swept = [one.get_key_element() for one in parsed if one.is_sweep_override()]
             if swept and not multirun:
@@ -59,7 +48,7 @@ def read_request(arguments: Sequence[str]) -> Request:
                     f"{swept[0]} has several values. Add -m to run each, or write [a,b]."
                 )
             combinations = BasicSweeper.split_arguments(parsed, None)[0] if swept else [overrides]
-            first = _compose(combinations[0])
+            first = _compose(_with_task_file(combinations[0]))
             jobs = {
                 _job_name(number, one, swept): _variants(one)
                 for number, one in enumerate(combinations)
@@ -90,12 +79,14 @@ def _tidy(argument: str, multirun: bool) -> str:
         return f"~{key}"
     if key == "variants" and value != "null" and not value.startswith(("{", "[")):
         return f"variants={_read_variants(Path(value))}"
+    if key == "task" and is_task_file(value) and "," not in value:
+        return f"task={_quoted(value if in_job() else str(Path(value).resolve()))}"
     is_factor = key == "online.consumption" and not Path(value).is_file()
-    if key not in _PATHS or is_factor or value == "null" or value.startswith("{"):
+    if key not in PATH_KEYS or is_factor or value == "null" or value.startswith("{"):
         return f"{key}{equals}{value}"
     if not value:
         raise InputError(f"{key}= needs a value.")
-    group = key in ("timetable", "validation", "test")
+    group = key in SETS
     listed = value.startswith("[") and value.endswith("]")
     several = listed or (multirun and key != "out" and not Path(value).exists())
     parts = [p.strip().strip("'\"") for p in (value.strip("[]").split(",") if several else [value])]
@@ -104,16 +95,40 @@ def _tidy(argument: str, multirun: bool) -> str:
     # A run must find its files again when it is resumed from another folder.
     pin = key not in ("out", "resume") and not in_job()
     found = [str(Path(part).resolve()) if pin and Path(part).exists() else part for part in parts]
-    quoted = ",".join(json.dumps(part, ensure_ascii=False).replace("\\\\", "\\") for part in found)
+    quoted = ",".join(map(_quoted, found))
     return f"{f'++{key}.path' if group else key}={f'[{quoted}]' if listed else quoted}"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\\\\", "\\")
+
+
+def _with_task_file(overrides: Sequence[str]) -> list[str]:
+    """The file's settings come first, so that any other override wins."""
+    own, others = list[str](), list[str]()
+    for one in overrides:
+        key, _, value = one.partition("=")
+        if key == "task" and is_task_file(value.strip("'\"")):
+            path = Path(value.strip("'\""))
+            own = [f"best_known={path.with_suffix('.best_known.json')}", *task_overrides(path)]
+            own = [_tidy(override, multirun=False) for override in own]
+            try:
+                _compose(own)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            except (HydraException, OmegaConfBaseException, ValueError) as error:
+                raise InputError(f"{path}: {_explain(error, own)}") from None
+        else:
+            others.append(one)
+    return own + others
 
 
 def _read_variants(path: Path) -> str:
     """The variants of a file, such as a search's `best.yaml`, in Hydra's override syntax."""
     try:
-        variants = yaml.safe_load(read_bytes(path))["variants"]
+        variants = read_yaml(path)["variants"]
         return "{" + ",".join(f"{name}:{json.dumps(own)}" for name, own in variants.items()) + "}"
-    except (yaml.YAMLError, KeyError, TypeError, AttributeError):
+    except (KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: needs `variants:`, with a list of overrides for each.") from None
 
 
@@ -131,29 +146,65 @@ def _narrow_search(config: Config, own: list[str], overrides: Sequence[str]) -> 
 
 
 def _compose(overrides: Sequence[str]) -> Config:
-    return OmegaConf.to_container(compose("config", list(overrides)), resolve=True)  # type: ignore[return-value]
+    """Hydra wants a + before a key that its files lack. These need none, and are checked later."""
+    has_kind = any(one.lstrip("+").startswith("algorithm.kind=") for one in overrides)
+    is_open = r"(validation|test)\.|timetable\.(mix|generate|rest_by\w+)\."
+    if has_kind:
+        is_open += r"|algorithm\."
+    options: dict[str, dict[str, Any]] = {}
+    for_hydra = []
+    for one in overrides:
+        if named := re.match(rf"\+*agent\.({'|'.join(PARTS)})(?:\.(\w+))?=", one):
+            if named[2] is None:
+                options.pop(named[1], None)
+            else:
+                value = OverridesParser.create().parse_override(one).value()
+                options.setdefault(named[1], {})[named[2]] = value
+                continue
+        for_hydra.append(f"++{one.lstrip('+')}" if re.match(rf"\+*({is_open})", one) else one)
+    config: Any = OmegaConf.to_container(compose("config", for_hydra), resolve=True)
+    set_part_options(config["agent"], options)
+    for days, _, _ in (one.partition(".") for one in overrides):
+        if days in SETS[1:] and not config[days].keys() & {"path", "mix", "generate"}:
+            raise InputError(
+                f"this run has no {days} set to change. Add {days}=mix or {days}=PATH."
+            )
+    return cast(Config, config)
 
 
 def _variants(overrides: Sequence[str]) -> dict[str, Config]:
-    base = _compose(overrides)
+    settled = _with_task_file(overrides)
+    overrides = [one for one in overrides if one in settled]
+    of_task, base = settled[: len(settled) - len(overrides)], _compose(settled)
     if not isinstance(base["variants"] or {}, dict):
         raise InputError("variants must map each name to a list of overrides.")
     given = {one.partition("=")[0] for one in overrides}
     variants = {}
-    for name, own in (base["variants"] or {base["algorithm"]["name"]: []}).items():
+    for name, own in (base["variants"] or {_default_name(base): []}).items():
         if not re.fullmatch(r"\w[\w.-]*", str(name)):
             raise InputError(f"the variant {name!r} needs a name that can be a folder's.")
         for key in given & {one.partition("=")[0] for one in own}:
             raise InputError(f"this ablation sets {key} itself. Leave out {key}= or the ablation.")
-        config = _compose([*own, *overrides])
-        config.setdefault("validation", None)
-        config.setdefault("test", None)
+        config = _compose([*of_task, *own, *overrides])
+        for days in SETS[1:]:
+            if isinstance(config.setdefault(days, None), dict):
+                config[days] = with_rules_of(config["timetable"], config[days])
         if isinstance(config.get("search"), dict):
             _narrow_search(config, list(own), overrides)
         variants[str(name)] = {
             k: v for k, v in config.items() if k not in ("variants", "out", "resume")
         }
     return variants
+
+
+def _hydra() -> AbstractContextManager[object]:
+    is_started = GlobalHydra.instance().is_initialized()
+    return nullcontext() if is_started else initialize_config_module("rlmsa.conf", "app", "1.3")
+
+
+def _default_name(config: Config) -> str:
+    algorithm = config["algorithm"]
+    return str(algorithm.get("kind") or algorithm["name"]).rpartition(":")[2].lower()
 
 
 def _job_name(number: int, overrides: Sequence[str], swept: Sequence[str]) -> str:
@@ -168,11 +219,12 @@ def _explain(error: Exception, overrides: Sequence[str]) -> InputError:
         group, _, name = error.missing_cfg_file.partition("/")
         return unknown(group, name, error.options)
     if match := re.match(r"Could not override '([^']+)'", text):
-        with initialize_config_module("rlmsa.conf", version_base="1.3"):
+        with _hydra():
             groups = [
                 one
                 for one in overrides
                 if one.partition("=")[0] in ("algorithm", "agent", "search", "task")
+                and not is_task_file(one.strip("'\""))
             ]
             keys = _keys(_compose(groups))
         if match[1] in keys:

@@ -1,13 +1,18 @@
 """`rlmsa evaluate`: a stored policy on a task's test set, beside the same yardsticks as a sweep."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 from rlmsa.agents.policy import Policy, as_policy
+from rlmsa.agents.rollout import roll_out
 from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import InputError, unknown
+from rlmsa.problem.schedule import Schedule
+from rlmsa.problem.timetable import Timetable
 from rlmsa.report.terminal import Bars
 from rlmsa.training.tasks.compose import choices, read_request
 from rlmsa.training.tasks.measures import Measures
@@ -15,18 +20,21 @@ from rlmsa.training.tasks.results import days_name, print_results, result_of, wr
 from rlmsa.training.tasks.savings import print_savings, savings, write_savings
 from rlmsa.training.tasks.settings import read_settings
 from rlmsa.training.tasks.task import Task, task_loader
+from rlmsa.training.tasks.task_file import is_task_file
 
 _NAME = "policy"
 
 
-def evaluate(policy: str, task_name: str, out: Path | None) -> None:
+def evaluate(policy: str, task_name: str, out: Path | None, samples: int | None = None) -> None:
     with new_output(out, "Choose another --out.") if out else nullcontext() as draft:
-        _evaluate(policy, task_name, draft)
+        _evaluate(policy, task_name, draft, samples)
 
 
-def _evaluate(policy: str, task_name: str, draft: Path | None) -> None:
+def _evaluate(policy: str, task_name: str, draft: Path | None, samples: int | None) -> None:
     with Bars().status(f"Evaluating on {task_name}"):
         task = _test_task(policy, task_name)
+        if samples is not None:
+            task = _searching(task, partial(_best_sample, samples=samples))
         assert task.init is not None
         started = perf_counter()
         outcome = task.evaluate(task.init)
@@ -43,11 +51,24 @@ def _evaluate(policy: str, task_name: str, draft: Path | None) -> None:
         write_savings(draft / "savings.csv", found)
 
 
+def _searching(task: Task, search: Callable[[Policy, Timetable], Schedule]) -> Task:
+    if task.settings.phase == "online":
+        raise InputError("an online day is driven only once, so there is no best of several.")
+    return replace(task, search=search)
+
+
+def _best_sample(policy: Policy, timetable: Timetable, samples: int) -> Schedule:
+    # The day is taken whole, as in a single rollout.
+    whole = replace(policy, training={"subfleets": True})
+    return roll_out(timetable, whole, samples).best
+
+
 def _test_task(given: str, name: str) -> Task:
     """The task with the policy's own agent and seed, and with the test set as its only days."""
-    if name not in choices("task"):
-        raise unknown("task", name, choices("task"))
-    (config,) = read_request([f"task={name}", "online.offline_policy=shipped"]).jobs[""].values()
+    if name not in choices("task") and not is_task_file(name):
+        raise unknown("task", name, [*choices("task"), "FILE.yaml"])
+    config, *_ = read_request([f"task={name}"]).jobs[""].values()
+    config["online"]["offline_policy"] = config["online"]["offline_policy"] or "shipped"
     phase = config["phase"]
     policy = (
         as_policy(None, phase, f"general_{phase}") if given == "shipped" else Policy.load(given)
@@ -58,8 +79,9 @@ def _test_task(given: str, name: str) -> Task:
         "agent": asdict(policy.agent),
         "init": given,
         "seeds": [policy.training.get("seed", 0)],
-        "timetable": config["test"],
+        "timetable": config["test"] or config["validation"] or config["timetable"],
         "validation": None,
         "test": None,
+        "search": None,
     }
     return task_loader()(read_settings(config))

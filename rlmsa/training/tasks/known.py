@@ -4,14 +4,19 @@ Each file of `best_known/` has schedules with their bounds, by the fingerprint o
 and online also the dispatchers' figures, by a digest of the days that they drove.
 """
 
+import json
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from rlmsa.checker.check import certify
+from rlmsa.formats.atomic import write_bytes
 from rlmsa.formats.versions import read_versioned
 from rlmsa.problem.chains import Chain, Stop, chains_of
 from rlmsa.problem.costs import Figures
+from rlmsa.problem.errors import InputError
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -28,8 +33,42 @@ def key_of(timetable: Timetable) -> str:
 
 def best_known(timetable: Timetable) -> Schedule | None:
     entry = stored("schedules").get(key_of(timetable))
-    if entry is None:
-        return None
+    return None if entry is None else _schedule(timetable, entry)
+
+
+def kept_in(
+    path: Path, timetables: Sequence[Timetable], solve: Callable[[Timetable], Schedule]
+) -> list[Schedule]:
+    """Each day's best known schedule. One that the file lacks is solved, and added at once."""
+    found = []
+    for timetable in timetables:
+        entries = read_versioned(path, FORMAT_VERSION) if path.exists() else {"schedules": {}}
+        key, schedule = key_of(timetable), best_known(timetable)
+        if schedule is None and key not in entries.get("schedules", ()):
+            entry = entry_of(solve(timetable))
+            write_known(path, {"schedules": entries.get("schedules", {}) | {key: entry}})
+            entries = read_versioned(path, FORMAT_VERSION)
+        try:
+            found.append(schedule or _schedule(timetable, entries["schedules"][key]))
+            certify(found[-1])
+        except (LookupError, TypeError, ValueError, RuntimeError):
+            raise InputError(f"{path}: is damaged. Delete it to solve its days again.") from None
+    return found
+
+
+def write_known(path: Path, content: Mapping[str, Any]) -> None:
+    """With a line for each entry, so that a change shows which day it touched."""
+    parts = [f'"format_version": {FORMAT_VERSION}']
+    for part, entries in content.items():
+        text = json.dumps(entries)
+        if isinstance(entries, dict):
+            own = (f'"{k}":{json.dumps(one, separators=(",", ":"))}' for k, one in entries.items())
+            text = "{\n" + ",\n".join(own) + "\n}"
+        parts.append(f'"{part}": {text}')
+    write_bytes(path, ("{\n" + ",\n".join(parts) + "\n}\n").encode())
+
+
+def _schedule(timetable: Timetable, entry: dict[str, Any]) -> Schedule:
     schedule = from_chains(timetable, map(_chain, entry["blocks"]))
     return replace(schedule, bound=schedule.cost if entry["proved"] else entry["bound"])
 

@@ -9,7 +9,6 @@ from dataclasses import astuple, replace
 from typing import Any
 
 from rlmsa.checker.check import certify
-from rlmsa.formats.atomic import write_bytes
 from rlmsa.formats.sources import load_timetables
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -67,17 +66,8 @@ def _solve(timetable: Timetable, seconds: float) -> Schedule:
 
 
 def _write(name: str, content: dict[str, dict[str, Any]]) -> None:
-    """With a line for each entry, so that a change shows which day it touched."""
-    parts = [
-        f'"format_version": {known.FORMAT_VERSION}',
-        f'"command": "python -m {__package__}.remake_known {name}"',
-    ]
-    for part, entries in content.items():
-        lines = (
-            f'"{key}":{json.dumps(one, separators=(",", ":"))}' for key, one in entries.items()
-        )
-        parts.append(f'"{part}": {{\n' + ",\n".join(lines) + "\n}")
-    write_bytes(known.FOLDER / f"{name}.json", ("{\n" + ",\n".join(parts) + "\n}\n").encode())
+    command = {"command": f"python -m {__package__}.remake_known {name}"}
+    known.write_known(known.FOLDER / f"{name}.json", command | content)
     known.stored.cache_clear()
 
 

@@ -23,10 +23,12 @@ class Saving(NamedTuple):
     variant: str
     against: str
     percent: float
-    low: float
-    high: float
+    low: float | None
+    high: float | None
 
     def __str__(self) -> str:
+        if self.low is None:
+            return f"{self.percent:z.1f}"
         return f"{self.percent:z.1f} [{self.low:z.1f}, {self.high:z.1f}]"
 
 
@@ -49,13 +51,18 @@ def _by_timetable(costs: Sequence[float], seeds: int, timetables: int) -> Array:
     return np.reshape(costs, (seeds, timetables, -1)).mean(axis=2)
 
 
-def paired_saving(own: Array, theirs: Array) -> tuple[float, float, float]:
+def paired_saving(own: Array, theirs: Array, same_seeds: bool = True) -> tuple[float, float, float]:
     """From costs by seed and timetable. The bootstrap draws both afresh, since both are chance."""
     rng = np.random.default_rng(0)
     seeds, timetables = (rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES) for n in own.shape)
-    ours, others = (((seeds @ costs) * timetables).sum(axis=1) for costs in (own, theirs))
+    count = len(theirs)
+    other_seeds = (
+        seeds if same_seeds else rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    )
+    ours = ((seeds @ own) * timetables).sum(axis=1) / len(own)
+    others = ((other_seeds @ theirs) * timetables).sum(axis=1) / count
     low, high = np.quantile(100 * (1 - ours / others), (0.025, 0.975))
-    percent = 100 * (1 - own.sum() / theirs.sum())
+    percent = 100 * (1 - own.mean() / theirs.mean())
     return round(float(percent), 4), round(float(low), 4), round(float(high), 4)
 
 

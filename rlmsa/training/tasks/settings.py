@@ -1,13 +1,20 @@
 """One variant's settings, checked. `conf/` holds the values and says what each one means."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from rlmsa.agents.agent import Agent, as_agent
+from rlmsa.agents.agent import Agent, Choice, as_agent
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.solvers.exact import TIME_LIMIT
-from rlmsa.training.rllib.settings import Hyper, Resources, busy_runners, check_kinds, from_mapping
+from rlmsa.training.rllib.settings import (
+    Hyper,
+    Resources,
+    busy_runners,
+    check_kinds,
+    from_mapping,
+    read_hyper,
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,10 @@ class Settings:
     search: Search | None = None
     optimum_seconds: float = TIME_LIMIT
     test: dict[str, Any] | None = None
+    best_known: str | None = None
+    yardsticks: Sequence[str] = ()
+    yardstick_seconds: float = 2
+    callbacks: Sequence[Choice] = ()
 
     @property
     def busy_resources(self) -> Resources:
@@ -68,6 +79,10 @@ class Settings:
         if self.keep not in ("last", "best"):
             raise unknown("keep", self.keep, ("last", "best"))
         _check_seeds("seeds", list(self.seeds))
+        for name, kinds in (("yardsticks", (str,)), ("callbacks", (str, dict))):
+            listed = getattr(self, name)
+            if not (isinstance(listed, list | tuple) and all(type(one) in kinds for one in listed)):
+                raise InputError(f"{name} must be a list, like [mine:Name], not {listed!r}.")
         if self.resources.parallel and self.algorithm.overlap:
             raise InputError(
                 "algorithm.overlap needs env_runners, which resources=parallel has not."
@@ -89,7 +104,7 @@ class Settings:
                     f"{{low:A,high:B}}, not {values!r}."
                 )
             for value in values.values() if spans else values:
-                from_mapping("algorithm", Hyper, asdict(self.algorithm) | {key: value})
+                read_hyper(self.algorithm.settings | {key: value})
             if spans and not 0 < values["low"] < values["high"]:
                 raise InputError(f"the range of {key} to search needs 0 < low < high.")
 
@@ -102,7 +117,7 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
         dict(config)
         | {
             "seeds": tuple(seeds) if isinstance(seeds, list) else (seeds,),
-            "algorithm": from_mapping("algorithm", Hyper, config["algorithm"]),
+            "algorithm": read_hyper(config["algorithm"]),
             "resources": from_mapping("resources", Resources, config["resources"]),
             "agent": as_agent(config["agent"]),
             "search": config.get("search") and from_mapping("search", Search, config["search"]),

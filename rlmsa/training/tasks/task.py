@@ -4,8 +4,9 @@ import copy
 import json
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import torch
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
 from rlmsa.agents.agent import Agent, Choice
+from rlmsa.agents.following import planned_rewards
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
 from rlmsa.agents.rollout import play
 from rlmsa.agents.traits import traits_of
@@ -32,12 +34,15 @@ from rlmsa.solvers.exact import solve_exact
 from rlmsa.training.rllib import experience
 from rlmsa.training.rllib.config import rllib_config
 from rlmsa.training.rllib.registration import make_env
-from rlmsa.training.rllib.settings import Hyper, from_mapping
+from rlmsa.training.rllib.settings import read_hyper
 from rlmsa.training.tasks.inputs import digest, fingerprint, read_online_files
-from rlmsa.training.tasks.known import best_known
+from rlmsa.training.tasks.known import best_known, kept_in
+from rlmsa.training.tasks.own_yardsticks import require_yardstick
 from rlmsa.training.tasks.settings import Settings
 
 _EVALUATION_SEED = 20_240_311
+# The online settings that are the agent's, and not the days'.
+OF_THE_AGENT = ("window", "offline_policy")
 
 
 class Outcome(NamedTuple):
@@ -53,13 +58,18 @@ class Outcome(NamedTuple):
 class Timetables:
     """A set of timetables, with optima that are stored, or solved once for all variants."""
 
-    def __init__(self, settings: dict[str, Any], time_limit: float) -> None:
-        self.all, self._time_limit, self.seconds = load_timetables(settings), time_limit, 0.0
+    def __init__(self, settings: dict[str, Any], time_limit: float, file: str | None) -> None:
+        self.all = load_timetables(settings)
+        self.seconds = 0.0
+        self._solve, self._file = partial(solve_exact, time_limit=time_limit), file
 
     @cached_property
     def optima(self) -> list[Schedule]:
         started = time.perf_counter()
-        optima = [best_known(one) or solve_exact(one, self._time_limit) for one in self.all]
+        if self._file is None:
+            optima = [best_known(one) or self._solve(one) for one in self.all]
+        else:
+            optima = kept_in(Path(self._file), self.all, self._solve)
         self.seconds = time.perf_counter() - started
         return optima
 
@@ -68,7 +78,7 @@ class Timetables:
 class Task:
     """`optima` are those of the evaluation timetables, and online also their plans. One that is
     not proved has a bound, which gaps are measured from. `test_optima` are those of the test set,
-    if there is one."""
+    if there is one. A `search` makes a policy's schedule in place of a single rollout."""
 
     settings: Settings
     env_config: dict[str, Any]
@@ -78,6 +88,7 @@ class Task:
     init: Policy | None
     optimum_seconds: float
     test_optima: Sequence[Schedule] = ()
+    search: Callable[[Policy, Timetable], Schedule] | None = None
 
     @cached_property
     def tested(self) -> "Task":
@@ -126,6 +137,9 @@ class Task:
         return simulator
 
     def evaluate(self, policy: Policy) -> Outcome:
+        if self.search is not None:
+            found = [self.search(policy, optimum.timetable) for optimum in self.optima]
+            return self.judge(found, [None] * len(found), planned_rewards(policy.agent, found))
         simulator = self.start_evaluation()
         rewards = play(policy, simulator)
         copies = range(len(simulator.instances))
@@ -156,9 +170,7 @@ class Task:
         )
 
     def with_hyper(self, changes: Mapping[str, Any]) -> "Task":
-        algorithm = from_mapping(
-            "algorithm", Hyper, asdict(self.settings.algorithm) | dict(changes)
-        )
+        algorithm = read_hyper(self.settings.algorithm.settings | dict(changes))
         return replace(self, settings=replace(self.settings, algorithm=algorithm))
 
     def input_digests(self) -> dict[str, str]:
@@ -172,6 +184,15 @@ class Task:
             for key, content in (inputs | {"init": self.init}).items()
             if isinstance(content, Policy | History | Mapping | list | Consumption)
         }
+
+    def days(self) -> str:
+        """The same for tasks whose results are measured on the same days."""
+        facts: list[object] = [fingerprint([one.timetable for one in self.tested.optima])]
+        if self.settings.phase == "online":
+            inputs = self.input_digests()
+            online = {k: inputs.get(f"online.{k}", own) for k, own in self.settings.online.items()}
+            facts += sorted(one for one in online.items() if one[0] not in OF_THE_AGENT)
+        return digest(facts)
 
     def fingerprint(self) -> str:
         tested = [optimum.timetable for optimum in self.test_optima]
@@ -193,16 +214,17 @@ def task_loader() -> Callable[[Settings], Task]:
     """Makes tasks that share their timetables."""
     loaded: dict[str, Timetables] = {}
 
-    def timetables(settings: dict[str, Any], time_limit: float) -> Timetables:
-        key = json.dumps([settings, time_limit], sort_keys=True)
+    def timetables(source: dict[str, Any], settings: Settings) -> Timetables:
+        arguments = source, settings.optimum_seconds, settings.best_known
+        key = json.dumps(arguments, sort_keys=True)
         if key not in loaded:
-            loaded[key] = Timetables(settings, time_limit)
+            loaded[key] = Timetables(*arguments)
         return loaded[key]
 
     def load(settings: Settings) -> Task:
         sources = settings.timetable, settings.validation or settings.timetable
-        training, evaluation = (timetables(one, settings.optimum_seconds) for one in sources)
-        test = timetables(settings.test, settings.optimum_seconds).optima if settings.test else []
+        training, evaluation = (timetables(one, settings) for one in sources)
+        test = timetables(settings.test, settings).optima if settings.test else []
         return _make_task(settings, training, evaluation, test)
 
     return load
@@ -211,6 +233,8 @@ def task_loader() -> Callable[[Settings], Task]:
 def _make_task(
     settings: Settings, training: Timetables, evaluation: Timetables, test: list[Schedule]
 ) -> Task:
+    for name in settings.yardsticks:
+        require_yardstick(name, settings.phase)
     every: list[Timetable] = training.all + evaluation.all + [one.timetable for one in test]
     init, online = None, settings.phase == "online"
     points = max(len(timetable.points) for timetable in every)

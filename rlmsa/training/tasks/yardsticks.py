@@ -1,7 +1,7 @@
 """The rows that stand beside a sweep's results, measured on the same evaluation days."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import cast
 
@@ -19,12 +19,11 @@ from rlmsa.problem.schedule import Schedule
 from rlmsa.solvers.greedy import solve_greedy
 from rlmsa.training.tasks.inputs import digest, fingerprint
 from rlmsa.training.tasks.known import best_known, known_dispatchers
+from rlmsa.training.tasks.own_yardsticks import schedule_by
 from rlmsa.training.tasks.results import Result, result_of
-from rlmsa.training.tasks.task import Outcome, Task
+from rlmsa.training.tasks.task import OF_THE_AGENT, Outcome, Task
 
 UNTRAINED = "untrained"
-# The online settings that are the agent's, and not the days'.
-_OF_THE_AGENT = ("window", "offline_policy")
 
 # A method's row, with the rewards of a task's agent.
 _Row = Callable[[Task], Result]
@@ -37,7 +36,7 @@ def yardsticks(tasks: Mapping[str, Task]) -> dict[str, list[Result]]:
     rows: dict[str, list[Result]] = {}
     found = {}
     for variant, task in tasks.items():
-        days = days_digest(task)
+        days = f"{days_digest(task)} {task.settings.yardsticks}"
         if days not in methods:
             methods[days] = _online(task) if task.settings.phase == "online" else _offline(task)
         key = f"{days} {task.settings.agent.reward}"
@@ -67,7 +66,7 @@ def days_digest(task: Task) -> str:
         [(round(one.cost, 3), round(one.best_possible.cost, 3)) for one in task.optima],
     ]
     if task.settings.phase == "online":
-        facts += sorted(one for one in task.settings.online.items() if one[0] not in _OF_THE_AGENT)
+        facts += sorted(one for one in task.settings.online.items() if one[0] not in OF_THE_AGENT)
     return digest(facts)
 
 
@@ -88,7 +87,22 @@ def _offline(task: Task) -> list[_Row]:
     return [
         partial(_planned, "greedy", greedy, time.perf_counter() - started),
         partial(_planned, _best_name(task), task.optima, task.optimum_seconds),
+        *_further(task, ["greedy", _best_name(task)]),
     ]
+
+
+def _further(task: Task, present: Sequence[str]) -> Iterator[_Row]:
+    """Online they have no reward, since a dispatcher may give orders that no agent could."""
+    settings = task.settings
+    for name in dict.fromkeys(one for one in settings.yardsticks if one not in present):
+        started = time.perf_counter()
+        if settings.phase == "online":
+            figures = [day.schedule.figures for day in drive_days(task, name)]
+            yield partial(_as_stored, name, figures, seconds=time.perf_counter() - started)
+        else:
+            limit = settings.yardstick_seconds
+            found = [schedule_by(name, optimum.timetable, limit) for optimum in task.optima]
+            yield partial(_planned, name, found, time.perf_counter() - started)
 
 
 def _planned(name: str, schedules: list[Schedule], seconds: float, task: Task) -> Result:
@@ -99,14 +113,16 @@ def _planned(name: str, schedules: list[Schedule], seconds: float, task: Task) -
 def _best_name(task: Task) -> str:
     if all(optimum.optimal for optimum in task.optima):
         return "optimum"
-    return "best_known" if all(best_known(one.timetable) for one in task.optima) else "exact"
+    is_kept = task.settings.best_known or all(best_known(one.timetable) for one in task.optima)
+    return "best_known" if is_kept else "exact"
 
 
 def _online(task: Task) -> list[_Row]:
     stored = known_dispatchers(days_digest(task))
     if stored:
         stored[_best_name(task)] = [optimum.figures for optimum in task.optima]
-        return [partial(_as_stored, name, figures) for name, figures in stored.items()]
+        known = (partial(_as_stored, name, figures) for name, figures in stored.items())
+        return [*known, *_further(task, [*stored])]
     simulator = cast(OnlineSimulator, task.start_evaluation())
     rows: list[_Row] = []
     for name in ("plan", "fifo"):
@@ -120,11 +136,12 @@ def _online(task: Task) -> list[_Row]:
         same_day(operation, extra, Mishaps(), "exact").drive(dispatcher("plan", operation))
         for operation, extra in zip(simulator.operations, on_time, strict=True)
     ]
-    return [*rows, partial(_driven, _best_name(task), days, on_time, time.perf_counter() - started)]
+    rows.append(partial(_driven, _best_name(task), days, on_time, time.perf_counter() - started))
+    return [*rows, *_further(task, ["plan", "fifo"])]
 
 
-def _as_stored(name: str, figures: list[Figures], task: Task) -> Result:
-    return result_of(name, None, Outcome([], [], figures, task.gaps(figures), []), 0)
+def _as_stored(name: str, figures: list[Figures], task: Task, seconds: float = 0) -> Result:
+    return result_of(name, None, Outcome([], [], figures, task.gaps(figures), []), seconds)
 
 
 def _driven(

@@ -1,6 +1,5 @@
 import csv
-import re
-import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,20 +55,13 @@ def test_a_saving_by_hand():
     assert paired_saving(theirs - [20, 0], theirs) == (5, 0, 20)
 
 
-def test_the_tutorial_runs(cli, tmp_path, monkeypatch, ray_cluster, no_solving):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.syspath_prepend(ROOT)
+def test_a_task_reports_its_test_set(cli, tmp_path, ray_cluster, no_solving):
     small = ["episodes=64", "evaluations=1", "timetable.mix.count=4"]
     small += ["validation.mix.count=2", "test.mix.count=3"]
-    commands = re.findall(
-        r"^    (?:python launch/|rlmsa )(.*)", (ROOT / "docs/tutorial.md").read_text(), re.M
-    )
-    assert len(commands) == 4
-    for command in commands:
-        name, *arguments = shlex.split(command.replace("sweep.py", "sweep"))
-        ran = cli(name, *arguments, *(small if name == "sweep" else ()))
-        assert ran.code == 0 and "Percent cheaper" in ran.out, ran.err
-    assert len(results(tmp_path / "runs/compare")) == 9
+    feature = "agent.features=examples.tutorial:WithSameLine"
+    ran = cli("sweep", "task=plain", feature, "out=runs/first", *small)
+    assert ran.code == 0 and "Percent cheaper" in ran.out, ran.err
+    assert "paper's reward" not in ran.out
 
     run = tmp_path / "runs/first"
     beside, saved = rows(run / "yardsticks.csv"), rows(run / "savings.csv")
@@ -112,3 +104,22 @@ def test_what_the_shipped_weights_beat_beyond_the_interval(cli, tmp_path, no_sol
 def test_evaluate_refuses_bad_input(cli, arguments, message):
     ran = cli("evaluate", *arguments)
     assert ran.code == 2 and message in ran.err
+
+
+def test_the_best_of_several_rollouts_is_what_solve_finds(cli, tmp_path):
+    Path("days.yaml").write_text("task: plain\ntest.mix: {count: 2, most_trips: 160}\n")
+    assert (
+        cli("evaluate", "shipped", "--task", "days.yaml", "--samples", 6, "--out", "six").code == 0
+    )
+    (config,) = read_request(["task=days.yaml"]).jobs[""].values()
+    policy = ROOT / "rlmsa/agents/shipped/general_offline"
+    costs = [
+        [
+            rlmsa.solve(one, policy=policy, samples=count).cost
+            for one in load_timetables(config["test"])
+        ]
+        for count in (1, 6)
+    ]
+    assert float(results(tmp_path / "six")[0]["cost"]) == pytest.approx(np.mean(costs[1]), abs=1e-3)
+    assert sum(costs[1]) < sum(costs[0])
+    assert "only once" in cli("evaluate", "shipped", "--task", "delays", "--samples", 2).err
