@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+SWEEP := $(BIN)/python launch/sweep.py +ablation=algorithms
+OUT := outputs/sweep-$(shell date +%Y%m%d-%H%M%S)
 
 .PHONY: install sweep lint quick test
 
 install: .venv/.installed
 
 sweep: .venv/.installed
-	$(BIN)/python launch/sweep.py +ablation=algorithms $(ARGS)
+ifdef ARGS
+	$(SWEEP) $(ARGS)
+else
+	$(SWEEP) out=$(OUT)/paper
+	$(SWEEP) agent=general out=$(OUT)/general
+	$(BIN)/rlmsa compare $(OUT)/paper $(OUT)/general --against greedy --out $(OUT)/comparison
+endif
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""The feature and the network of docs/tutorial.md."""
+"""A further feature, and a simpler network, for the general agent."""
 
 from typing import Any
 
