@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from rlmsa.report.curves import Curves, compress_high_values, draw_mean
 
 _LINEAR_GAP_PERCENT = 20
-_COLOURS = 10
+# Matplotlib's own, without the grey that the yardsticks have.
+_COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C9", "C8")
 
 
 class Line(NamedTuple):
@@ -25,7 +26,7 @@ def draw_comparison(lines: Sequence[Line], path: Path) -> None:
     figure = Figure(figsize=(12, max(4.8, 1.2 + 0.3 * len(lines))), layout="constrained")
     learning, results = figure.subplots(1, 2, width_ratios=(3, 2))
     for row, (name, gaps, curves) in enumerate(lines):
-        colour = f"C{row % _COLOURS}" if curves else "0.6"
+        colour = _COLOURS[row % len(_COLOURS)] if curves else "0.6"
         draw_mean(learning, [own.get("evaluation/gap_percent", {}) for own in curves], name, colour)
         results.barh(row, np.mean(gaps), color=colour)
         if len(gaps) > 1:
