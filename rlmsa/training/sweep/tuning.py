@@ -126,8 +126,10 @@ class _WithoutRay(io.StringIO):
         self._shown = shown
 
     def write(self, text: str) -> int:
-        writer = inspect.stack(0)[1].frame
-        if not writer.f_globals.get("__name__", "").startswith("ray."):
+        modules = (one.frame.f_globals.get("__name__", "") for one in inspect.stack(0)[1:])
+        # Ray's progress bars put a function of their own in the place of `print`.
+        writer = next(name for name in modules if name != "ray.experimental.tqdm_ray")
+        if not writer.startswith("ray."):
             self._shown.write(text)
         return len(text)
 
