@@ -4,11 +4,11 @@ import numpy as np
 
 from rlmsa.agents.candidates import Candidate, candidate, offer_by
 from rlmsa.agents.target_set import TargetSet
-from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
+from rlmsa.compiling.kernels import Records, as_int64, inlined, threaded_kernel
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.errors import require_whole
 from rlmsa.problem.fleet import Array
-from rlmsa.sim.charging import one_day
+from rlmsa.sim.charging import Batteries, one_day
 from rlmsa.sim.offline.charging_stops import Charging, is_safe, way_by
 from rlmsa.sim.offline.reach import link_seconds, new_bus
 from rlmsa.sim.offline.rules import decide_if_forced
@@ -38,7 +38,7 @@ class GeneralScreening(TargetSet[OfflineSimulator]):
         _screen(simulator.days, simulator.state, simulator.charging)
 
 
-@kernel
+@threaded_kernel
 def _screen(days: Days, state: OfflineState, charging: Charging | None) -> None:
     ends = np.empty((days.pools.shape[1], days.subfleets.shape[1], 2, 2), np.int32)
     for copy, episode in enumerate(state.episodes):
@@ -138,10 +138,22 @@ def _offer_with_batteries(state: OfflineState, charging: Charging, copy: int) ->
         if number == NONE:
             first = _first_free(state.slots[copy])
             slots = state.slots[copy, first : first + _NEW_SLOTS]
-        if number < 0 or state.buses[copy, number].ready <= episode.now:
+        if number < 0 or _may_get_a_slot(day, episode, state.buses[copy, number], slots):
             one = candidate(state, day, copy, number)
             if one.free:
                 _offer_ways(charging, episode, copy, one, slots)
+
+
+@inlined
+def _may_get_a_slot(day: Batteries, episode: Records, bus: Records, slots: Records) -> bool:
+    """No way's priority is under its seconds, so a far bus's ways need not be worked out."""
+    if bus.ready > episode.now or not slots[-1].open:
+        return bus.ready <= episode.now
+    start, end = day.trips[bus.trip].destination, day.trips[episode.trip].origin
+    least = day.seconds[start, end]
+    for site in day.sites[: day.info[0].sites]:
+        least = min(least, day.seconds[start, site.point] + day.seconds[site.point, end])
+    return least < slots[-1].priority
 
 
 @inlined
