@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.compiling.kernels import inlined, kernel
+from rlmsa.compiling.kernels import inlined, threaded_kernel
 from rlmsa.problem.fleet import Array
 
 
@@ -63,7 +63,7 @@ def _head(values: Array, weights: Array, bias: Array) -> float:
     return total
 
 
-@kernel
+@threaded_kernel
 def scores_and_values(own: SetWeights, observations: Array, mask: Array) -> tuple[Array, Array]:
     context, candidate = own.context.T.copy(), own.candidate.T.copy()
     encode, rivals = own.encode.T.copy(), own.rivals.T.copy()

@@ -4,7 +4,7 @@ A bus's way home is paid with each trip, and paid back with its next, so the tot
 always those of the blocks so far.
 """
 
-from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
+from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, threaded_kernel
 from rlmsa.problem.fleet import Array
 from rlmsa.sim.offline.charging_stops import Charging, connection_of, is_dictated, pay_way, safe_way
 from rlmsa.sim.offline.reach import link
@@ -182,7 +182,7 @@ def decide_if_forced(days: Days, state: OfflineState, charging: Charging | None,
     return True
 
 
-@kernel
+@threaded_kernel
 def send_all(days: Days, state: OfflineState, charging: Charging | None, actions: Array) -> None:
     for copy, action in enumerate(actions):
         if not state.episodes[copy].done:

@@ -1,9 +1,13 @@
 """The offline phase as a batch of episodes."""
 
+from collections.abc import Callable
+from copy import copy as shallow_copy
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
+from rlmsa.compiling.kernels import kernel
 from rlmsa.problem.chains import Chain, Stop
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.intervals import most_at_once
@@ -50,6 +54,36 @@ class OfflineSimulator(Simulator):
         own = [self.charging.steps, self.charging.plugs] if self.charging else []
         return [*super().records(), *own]
 
+    def repeat(self, copies: int) -> None:
+        """Turns its one copy into so many. Neither its screening nor a reward may keep records."""
+        self._change_rows(lambda own: np.repeat(own, copies, axis=0))
+
+    def in_parts(self, count: int) -> list[tuple[slice, "OfflineSimulator"]]:
+        """Simulators that are views of runs of its copies, for threads to step side by side."""
+        parts = []
+        for own in np.array_split(np.arange(len(self.masks)), min(count, len(self.masks))):
+            rows, part = slice(own[0], own[-1] + 1), shallow_copy(self)
+            part._change_rows(itemgetter(rows))
+            parts.append((rows, part))
+        return parts
+
+    def copy_rows(self, sources: Array, targets: Array) -> None:
+        """Makes each target's episode that of its source, but for what it observes."""
+        buses, charging = self.state.buses, self.charging
+        # There is a row of `buses` for each trip, and few of them are ever used.
+        in_use = int(self.state.episodes["fleet"].max()) * buses.itemsize
+        for own in (*self.state, *((charging.steps, charging.plugs) if charging else ())):
+            rows = own.reshape(len(own), own[0].size).view(np.uint8)
+            _copy_rows(rows, sources, targets, in_use if own is buses else rows.shape[1])
+
+    def _change_rows(self, change: Callable[[Array], Array]) -> None:
+        self.instances, self.observations, self.masks = map(
+            change, (self.instances, self.observations, self.masks)
+        )
+        self.state = OfflineState(*map(change, self.state))
+        if own := self.charging:
+            self.charging = own._replace(steps=change(own.steps), plugs=change(own.plugs))
+
     def schedule(self, copy: int) -> Schedule:
         timetable = self.timetables[self.instances[copy]]
         buses = self.state.buses[copy, : self.state.episodes[copy]["fleet"]]
@@ -93,3 +127,11 @@ class OfflineSimulator(Simulator):
         last = last_steps(day, self.state.buses[copy, : len(trips)])
         steps = self.charging.steps[copy]
         return [stops_of(day, np.append(steps[own], last[bus])) for bus, own in enumerate(trips)]
+
+
+@kernel
+def _copy_rows(rows: Array, sources: Array, targets: Array, size: int) -> None:
+    for at in range(len(sources)):
+        source, target = rows[sources[at]], rows[targets[at]]
+        for place in range(size):
+            target[place] = source[place]

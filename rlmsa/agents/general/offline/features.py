@@ -6,7 +6,7 @@ from rlmsa.agents.general.demand import Demand, demand_of, shortfall, type_short
 from rlmsa.agents.general.offline.onward import Onward, onward_of
 from rlmsa.agents.scales import duration, few, squash
 from rlmsa.agents.sets import WithSets
-from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel
+from rlmsa.compiling.kernels import Records, as_int64, inlined, threaded_kernel
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import UNLIMITED, Array
 from rlmsa.sim.charging import Batteries, one_day
@@ -57,7 +57,7 @@ class GeneralFeatures(WithSets[OfflineSimulator]):
         )
 
 
-@kernel
+@threaded_kernel
 def _observe(
     days: Days,
     state: OfflineState,
@@ -71,20 +71,20 @@ def _observe(
         if episode.done:
             continue
         trip, own = days.trips[episode.day, episode.trip], context[copy]
-        _describe_day(days, state, demand, copy, own[_DAY:])
-        _describe_point(state, demand, copy, trip.origin, episode.now, own[_ORIGIN:])
-        _describe_point(state, demand, copy, trip.destination, trip.ready, own[_DESTINATION:])
+        describe_day(days, state, demand, copy, own[_DAY:])
+        describe_point(state, demand, copy, trip.origin, episode.now, own[_ORIGIN:])
+        describe_point(state, demand, copy, trip.destination, trip.ready, own[_DESTINATION:])
         work = onward.trips[episode.day, episode.trip]
-        _describe_network(days, state, demand, copy, work, own[_NETWORK:])
+        describe_network(days, state, demand, copy, work, own[_NETWORK:])
         for place, slot in enumerate(state.slots[copy]):
             if slot.open:
                 _describe_way(days, state, demand, copy, slot, slots[copy, place, _WAY:])
                 _describe_home(days, state, onward, copy, slot, slots[copy, place, _HOME:])
             if slot.open and slot.used:
                 out = slots[copy, place, _POINT:]
-                _describe_point(state, demand, copy, slot.point, episode.now, out)
+                describe_point(state, demand, copy, slot.point, episode.now, out)
         if charging is not None and days.info[episode.day].batteries:
-            mean = _describe_fleet_charge(state, charging, demand, copy, own[_FLEET_CHARGE:])
+            mean = describe_fleet_charge(state, charging, demand, copy, own[_FLEET_CHARGE:])
             for place, slot in enumerate(state.slots[copy]):
                 if slot.open:
                     out = slots[copy, place, _CHARGE:]
@@ -92,7 +92,7 @@ def _observe(
 
 
 @inlined
-def _describe_day(days: Days, state: OfflineState, demand: Demand, copy: int, out: Array) -> None:
+def describe_day(days: Days, state: OfflineState, demand: Demand, copy: int, out: Array) -> None:
     episode = state.episodes[copy]
     info, trip = days.info[episode.day], days.trips[episode.day, episode.trip]
     ahead = demand.ahead[episode.day, episode.trip]
@@ -112,7 +112,7 @@ def _describe_day(days: Days, state: OfflineState, demand: Demand, copy: int, ou
 
 
 @inlined
-def _describe_point(
+def describe_point(
     state: OfflineState, demand: Demand, copy: int, point: int, time: int, out: Array
 ) -> None:
     """The buses that it has to spare over each horizon, and the time to its next departure."""
@@ -123,7 +123,7 @@ def _describe_point(
 
 
 @inlined
-def _describe_network(
+def describe_network(
     days: Days, state: OfflineState, demand: Demand, copy: int, work: Records, out: Array
 ) -> None:
     """The buses that all points together lack and can spare, and how long the trip's work lasts."""
@@ -207,7 +207,7 @@ def _first_electric(day: Batteries) -> int:
 
 
 @inlined
-def _plugs_at(day: Batteries, point: int) -> float:
+def plugs_at(day: Batteries, point: int) -> float:
     """1 where plugs are few, a half where there is no limit, and 0 with no charger."""
     for number in range(day.info[0].sites):
         if day.sites[number].point == point and day.supply[_first_electric(day), number].high > 0:
@@ -216,7 +216,7 @@ def _plugs_at(day: Batteries, point: int) -> float:
 
 
 @inlined
-def _describe_fleet_charge(
+def describe_fleet_charge(
     state: OfflineState, charging: Charging, demand: Demand, copy: int, out: Array
 ) -> float:
     """Returns the mean share of a battery that is spent."""
@@ -233,8 +233,8 @@ def _describe_fleet_charge(
     out[1] = 3 * squares
     kind = day.kinds[_first_electric(day)]
     out[2] = squash(ahead.km * kind.kwh_per_km / kind.capacity / fleet)
-    out[3] = _plugs_at(day, trip.origin)
-    out[4] = _plugs_at(day, trip.destination)
+    out[3] = plugs_at(day, trip.origin)
+    out[4] = plugs_at(day, trip.destination)
     return mean
 
 
@@ -265,7 +265,7 @@ def _describe_charge(
     out[5] = way.end > way.start
     if site != NONE and day.sites[site].plugs < UNLIMITED:
         out[6] = duration(way.end - way.start)
-    out[7] = _plugs_at(day, slot.point)
+    out[7] = plugs_at(day, slot.point)
     kwh_per_km = day.kinds[slot.subfleet].kwh_per_km
     out[8] = np.tanh(2 * (1 - (way.spent + kwh_per_km * work.km_to_plug) / capacity))
     out[9] = np.tanh(2 * (1 - (way.spent + kwh_per_km * work.km) / capacity))
