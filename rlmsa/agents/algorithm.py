@@ -29,6 +29,7 @@ class Batch(NamedTuple):
 
 class Episodes(Protocol):
     """Whole episodes, as arrays with a row for each step. `last` marks an episode's final step.
+    The plays of one day share a number in `days`, and `clock` says how far that day had got.
 
     The rewards are scaled, and where several episodes play one day, taken against the others'. With
     `resources=parallel` these are one learner's episodes, and the methods take in all learners'.
@@ -40,6 +41,8 @@ class Episodes(Protocol):
     rewards: Array
     last: Array
     values: Array
+    days: Array
+    clock: Array
     shares_days: bool
 
     def discounted(self, terms: Array, factor: float) -> Array:
@@ -73,6 +76,10 @@ class Algorithm:
 
     def returns(self, episodes: Episodes) -> Array:
         return self._estimates(episodes) + episodes.values
+
+    def used_steps(self, episodes: Episodes) -> Array | None:
+        """Marks the only steps that the minibatches should keep. By default they keep all."""
+        return None
 
     def minibatches(self, steps: int, rng: np.random.Generator) -> list[Array]:
         """The rows of each gradient step. By default, so many `epochs` of shuffled ones."""

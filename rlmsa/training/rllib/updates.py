@@ -171,7 +171,13 @@ class OwnUpdates(Updates):
             Columns.ACTION_LOGP: chosen,
             Columns.VF_PREDS: values,
         }
-        yield _shared_out(columns, algorithm.minibatches(share.count, rng), share)
+        found = _shared_out(columns, algorithm.minibatches(share.count, rng), share)
+        if (used := algorithm.used_steps(episodes)) is not None:
+            used = _for_each_step("used_steps", used, steps) > 0
+            # The sizes are over all learners, so they shrink by the share that is kept here.
+            sizes = [max(round(size * used.mean()), 1) for size in found.sizes]
+            found = found._replace(rows=[rows[used[rows]] for rows in found.rows], sizes=sizes)
+        yield found
 
 
 def _for_each_step(name: str, values: Array, steps: Steps) -> Array:
@@ -183,6 +189,9 @@ def _for_each_step(name: str, values: Array, steps: Steps) -> Array:
 class _Episodes:
     def __init__(self, steps: Steps, values: Array, share: Share) -> None:
         self.observations, self.masks, self.actions, self.rewards, self.last, _ = steps
+        lengths = share.episodes["length"]
+        self.days = np.repeat(share.episodes.get("day", np.arange(len(lengths))), lengths)
+        self.clock = steps.clock
         self.values, self.shares_days = values, share.shares_days
         self._steps, self._share = steps, share
 
