@@ -21,6 +21,7 @@ resume: null # the folder or URI of a run to continue; auto starts or continues 
 init: null # a policy folder to fine-tune from, or "shipped"
 keep: last # the weights to keep: last, or best by the evaluation gap
 evaluations: 20
+beam: null # a width, to evaluate a general policy by the beam and not by one rollout
 checkpoint_seconds: 15
 optimum_seconds: 60 # for each timetable with depots or types; gaps are to the bound proved by then
 best_known: null # a file in which the solved days are kept; a task file has one beside it

@@ -65,6 +65,7 @@ class Settings:
     yardsticks: Sequence[str] = ()
     yardstick_seconds: float = 2
     callbacks: Sequence[Choice] = ()
+    beam: int | None = None
 
     @property
     def busy_resources(self) -> Resources:
@@ -79,6 +80,10 @@ class Settings:
         if self.keep not in ("last", "best"):
             raise unknown("keep", self.keep, ("last", "best"))
         _check_seeds("seeds", list(self.seeds))
+        if self.beam is not None:
+            require_whole("the beam's width", self.beam, 1)
+            if self.phase == "online":
+                raise InputError("an online day is driven only once, so it has no beam.")
         for name, kinds in (("yardsticks", (str,)), ("callbacks", (str, dict))):
             listed = getattr(self, name)
             if not (isinstance(listed, list | tuple) and all(type(one) in kinds for one in listed)):

@@ -14,7 +14,9 @@ import torch
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
 from rlmsa.agents.agent import Agent, Choice
+from rlmsa.agents.beam import search_beam
 from rlmsa.agents.following import planned_rewards
+from rlmsa.agents.general.offline.fleet_value import with_fleet_value
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
 from rlmsa.agents.rollout import play
 from rlmsa.agents.traits import traits_of
@@ -242,6 +244,7 @@ def _make_task(
         init = as_policy(
             settings.init, settings.phase, traits_of(settings.agent, settings.phase).shipped
         )
+        init = with_fleet_value(init, settings.agent)
         _require_same_agent(init.agent, settings.agent)
         points = max(points, padded_points(init, every))
     options: dict[str, Any] = {"agent": settings.agent, "points": points}
@@ -265,6 +268,8 @@ def _make_task(
     task = Task(
         settings, configs[0], configs[1], evaluation.optima, costs, init, evaluation.seconds, test
     )
+    if settings.beam is not None:
+        task = replace(task, search=partial(_by_beam, width=settings.beam))
     # One step finds a bad part before Ray starts, and compiles the kernels once for all trials.
     simulator = task.simulator()
     policy = init or untrained(settings.agent, simulator)
@@ -275,6 +280,10 @@ def _make_task(
     simulator.totals()
     experience.draw(np.zeros((1, 1), np.float32), np.zeros(1, np.uint64), 0)
     return task
+
+
+def _by_beam(policy: Policy, timetable: Timetable, width: int) -> Schedule:
+    return search_beam(timetable, policy, width=width).schedule
 
 
 def _require_same_agent(stored: Agent, wanted: Agent) -> None:
