@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from rlmsa.solvers.robust import Planned
 
 METHODS = ("exact", "greedy", "alns", "policy")
-LEARN = "learn"
+BEAM, LEARN = "beam", "learn"
 
 
 class Found(NamedTuple):
@@ -62,19 +62,23 @@ def solve(
     delays: "Delays" = None,
     robust: bool = False,
     start: Schedule | None = None,
+    width: int | None = None,
 ) -> Schedule:
-    """A checked schedule by "exact" (the default), "greedy", "alns" or "policy".
+    """A checked schedule by "exact" (the default), "greedy", "alns", "policy" or "beam".
 
-    `policy` and `samples` are for "policy", which uses the shipped weights unless given others.
-    `iterations` is for "alns", and `time_limit`, in seconds, for all but "greedy". The exact method
-    returns its best schedule and a `bound` if that time runs out, or if it is interrupted.
+    The last two use the shipped weights unless given a `policy`. `samples` is for "policy", `width`
+    for "beam", `iterations` for "alns", and `time_limit`, in seconds, for all but "greedy". The
+    exact method returns its best schedule and a `bound` if that time runs out, or if it is
+    interrupted.
 
     With `delays`, such as a `History`, it returns the cheapest schedule that passes on the least
     lateness, or if `robust`, the cheapest with that lateness counted in. "exact" and "alns" can
     `start` from a valid schedule, and return none worse.
     """
     start = checked_start(timetable, start, delays is not None)
-    solver = load_solver(method, policy, samples, seed, time_limit, iterations, start=start)
+    solver = load_solver(
+        method, policy, samples, seed, time_limit, iterations, start=start, width=width
+    )
     schedule = for_delay(solver, delays, robust, time_limit).run(timetable).schedule
     certify(schedule)
     return schedule
@@ -133,24 +137,30 @@ def load_solver(
     iterations: int | None = None,
     progress: Callable[[float], None] | None = None,
     start: Schedule | None = None,
+    width: int | None = None,
+    show: Callable[[str], None] = lambda detail: None,
 ) -> Solver:
+    """`progress` hears the exact method's gap, and `show` what the beam is doing."""
     method = method or ("exact" if policy is None else "policy")
     if method == LEARN:
         raise InputError(
             "the method learn needs Ray, and so has a function of its own: rlmsa.learn."
         )
-    if method not in METHODS:
-        raise unknown("method", method, (*METHODS, LEARN))
+    if method not in (*METHODS, BEAM):
+        raise unknown("method", method, (*METHODS, BEAM, LEARN))
     require_whole("the seed", seed, 0)
-    for owner, options in (
-        ("policy", {"a policy": policy, "a number of samples": samples}),
-        ("alns", {"a number of iterations": iterations}),
+    for name, value, owners in (
+        ("a policy", policy, ("policy", BEAM)),
+        ("a number of samples", samples, ("policy",)),
+        ("a number of iterations", iterations, ("alns",)),
+        ("a width", width, (BEAM,)),
     ):
-        for name, value in options.items():
-            if value is not None and method != owner:
-                raise InputError(f"{name} is for the method {owner}, not {method}.")
-    if start is not None and method in ("greedy", "policy"):
+        if value is not None and method not in owners:
+            raise InputError(f"{name} is for the method {' or '.join(owners)}, not {method}.")
+    if start is not None and method in ("greedy", "policy", BEAM):
         raise InputError(f"blocks to start from are for exact, alns and learn, not {method}.")
+    if method == BEAM:
+        return _beam_solver(policy, seed, width, time_limit, show)
     if method == "policy":
         from rlmsa.agents.policy import as_policy
         from rlmsa.agents.rollout import roll_out
@@ -166,7 +176,7 @@ def load_solver(
         from rlmsa.solvers.greedy import solve_greedy
 
         if time_limit is not None:
-            raise InputError("a time limit is for the methods exact, alns and policy, not greedy.")
+            raise InputError("a time limit is for every method but greedy.")
         return Solver(method, lambda one: Found(solve_greedy(one)))
     from rlmsa.solvers.exact import TIME_LIMIT, solve_and_tell
 
@@ -176,6 +186,27 @@ def load_solver(
         return Found(schedule, None, notes)
 
     return Solver(method, exactly)
+
+
+def _beam_solver(
+    policy: "Policy | str | Path | None",
+    seed: int,
+    width: int | None,
+    time_limit: float | None,
+    show: Callable[[str], None],
+) -> Solver:
+    from rlmsa.agents.policy import as_policy
+    from rlmsa.solvers.beam import solve_beam
+
+    weights = as_policy(policy, "offline", "fleet_value")
+
+    def run(timetable: Timetable) -> Found:
+        found = solve_beam(timetable, weights, seed, width, time_limit, show)
+        note = f"The beam held {found.width:,.0f} copies of the day on average"
+        note += ", and was interrupted." if found.interrupted else "."
+        return Found(found.schedule, notes=(note,), before_exchanges=found.before_exchanges)
+
+    return Solver(BEAM, run)
 
 
 def simulate(

@@ -19,9 +19,12 @@ def evaluate(
     samples: Annotated[
         int | None, Option(help="Offline: take the best of so many rollouts of each day.")
     ] = None,
+    beam: Annotated[
+        int | None, Option(help="Offline: search each day with a beam of this width.")
+    ] = None,
 ) -> None:
     """Measure a policy on a task's test set, beside the plain rule and the best known."""
     # Torch takes seconds to import.
     from rlmsa.training.tasks import evaluation
 
-    evaluation.evaluate(policy, task, out, samples)
+    evaluation.evaluate(policy, task, out, samples, beam)

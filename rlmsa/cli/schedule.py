@@ -33,7 +33,7 @@ def schedule(
     method: Annotated[
         str | None,
         Option(
-            metavar="exact|greedy|alns|policy|learn",
+            metavar="exact|greedy|alns|policy|beam|learn",
             help="exact by default, or policy with --policy.",
         ),
     ] = None,
@@ -43,10 +43,13 @@ def schedule(
     samples: Annotated[
         int | None, Option(help="Rollouts for the policy to keep the best of; 64 by default.")
     ] = None,
+    width: Annotated[
+        int | None, Option(help="Copies of the day for the beam, in place of a time limit.")
+    ] = None,
     time_limit: Annotated[
         float | None,
         Option(
-            help="Seconds: 60 for exact, 10 for ALNS, 150 for learn, and no limit for policy.",
+            help="Seconds: 60 for exact, 10 for ALNS and beam, 150 for learn, and none for policy.",
             **IN_SECONDS,
         ),
     ] = None,
@@ -78,7 +81,7 @@ def schedule(
 ) -> None:
     """Give every trip a bus, and write the blocks and a report."""
     timetable, feed, bars = source.timetable, source.feed, Bars()
-    if keep_blocks and any((method, policy, samples, iterations, start, history, delays)):
+    if keep_blocks and any((method, policy, samples, width, iterations, start, history, delays)):
         raise InputError(
             "--keep-blocks plans only the charging, so it goes with no method, start or delays."
         )
@@ -87,11 +90,13 @@ def schedule(
         first = start_of(source, start, bool(history or delays), notes) if start else None
     if keep_blocks:
         solver = keeping_solver(listed_blocks(source, keep_blocks, notes))
+    elif method == LEARN and width is not None:
+        raise InputError("a width is for the method beam, not learn.")
     elif method == LEARN:
         solver = learning_solver(policy, samples, seed, time_limit, iterations, bars, first)
     else:
         options = policy, samples, seed, time_limit, iterations
-        solver = load_solver(method, *options, bars.show_gap, first)
+        solver = load_solver(method, *options, bars.show_gap, first, width, bars.show_detail)
     require_exact_for_delay(solver, bool(history or delays), robust)
     if history and delays:
         raise InputError("--delays stands in for a history. Give one or the other.")

@@ -1,11 +1,9 @@
 """`--method learn`: PPO trains on one day, as the paper does, and keeps its best schedule."""
 
 import logging
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +19,7 @@ from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import require_number, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.interrupts import noting_interrupts
 from rlmsa.solvers.search import improve_by_exchanges
 from rlmsa.training.api import algorithm_config
 from rlmsa.training.ray_session import available, ray_session
@@ -103,7 +102,7 @@ def learn_day(
     def seconds() -> float:
         return time.perf_counter() - started
 
-    with _noting_interrupts() as interrupt, one_thread():
+    with noting_interrupts() as interrupt, one_thread():
 
         def is_stopped() -> bool:
             progress(seconds(), learned.schedule.cost)
@@ -194,23 +193,3 @@ class _Day:
 def _learners(cores: int | None, seconds: float) -> int:
     count = min(cores or available("CPU"), _MOST_LEARNERS)
     return count if count > 1 and seconds >= _LEAST_PARALLEL_SECONDS else 0
-
-
-@contextmanager
-def _noting_interrupts() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event, so that the step under way can end. A second one raises."""
-    interrupt = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupt
-        return
-
-    def note(*_: object) -> None:
-        if interrupt.is_set():
-            raise KeyboardInterrupt
-        interrupt.set()
-
-    before = signal.signal(signal.SIGINT, note)
-    try:
-        yield interrupt
-    finally:
-        signal.signal(signal.SIGINT, before)

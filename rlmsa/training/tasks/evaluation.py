@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
-from rlmsa.agents.policy import Policy, as_policy
+from rlmsa.agents.policy import SHIPPED, Policy, as_policy
 from rlmsa.agents.rollout import roll_out
 from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import InputError, unknown
@@ -25,14 +25,24 @@ from rlmsa.training.tasks.task_file import is_task_file
 _NAME = "policy"
 
 
-def evaluate(policy: str, task_name: str, out: Path | None, samples: int | None = None) -> None:
+def evaluate(
+    policy: str,
+    task_name: str,
+    out: Path | None,
+    samples: int | None = None,
+    beam: int | None = None,
+) -> None:
+    if samples is not None and beam is not None:
+        raise InputError("--samples and --beam are two searches. Give one or the other.")
     with new_output(out, "Choose another --out.") if out else nullcontext() as draft:
-        _evaluate(policy, task_name, draft, samples)
+        _evaluate(policy, task_name, draft, samples, beam)
 
 
-def _evaluate(policy: str, task_name: str, draft: Path | None, samples: int | None) -> None:
+def _evaluate(
+    policy: str, task_name: str, draft: Path | None, samples: int | None, beam: int | None
+) -> None:
     with Bars().status(f"Evaluating on {task_name}"):
-        task = _test_task(policy, task_name)
+        task = _test_task(policy, task_name, beam)
         if samples is not None:
             task = _searching(task, partial(_best_sample, samples=samples))
         assert task.init is not None
@@ -63,13 +73,19 @@ def _best_sample(policy: Policy, timetable: Timetable, samples: int) -> Schedule
     return roll_out(timetable, whole, samples).best
 
 
-def _test_task(given: str, name: str) -> Task:
+def _test_task(given: str, name: str, beam: int | None) -> Task:
     """The task with the policy's own agent and seed, and with the test set as its only days."""
     if name not in choices("task") and not is_task_file(name):
         raise unknown("task", name, [*choices("task"), "FILE.yaml"])
     config, *_ = read_request([f"task={name}"]).jobs[""].values()
     config["online"]["offline_policy"] = config["online"]["offline_policy"] or "shipped"
     phase = config["phase"]
+    # The untrained row then has an untrained value too.
+    given = (
+        str(SHIPPED / "fleet_value")
+        if given == "shipped" and beam and phase == "offline"
+        else given
+    )
     policy = (
         as_policy(None, phase, f"general_{phase}") if given == "shipped" else Policy.load(given)
     )
@@ -83,5 +99,6 @@ def _test_task(given: str, name: str) -> Task:
         "validation": None,
         "test": None,
         "search": None,
+        "beam": beam,
     }
     return task_loader()(read_settings(config))

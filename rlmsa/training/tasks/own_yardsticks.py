@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rlmsa.api import METHODS, solve
+from rlmsa.api import BEAM, METHODS, solve
 from rlmsa.checker.check import check
 from rlmsa.dispatch.dispatchers import require_known
 from rlmsa.formats.blocks import filled_in
@@ -18,8 +18,8 @@ def require_yardstick(name: str, phase: str) -> None:
         require_known(name)
     elif is_own(name):
         load_function("yardstick", name)
-    elif name not in METHODS:
-        raise unknown("yardstick", name, (*METHODS, "module:function"))
+    elif name not in (*METHODS, BEAM):
+        raise unknown("yardstick", name, (*METHODS, BEAM, "module:function"))
 
 
 def schedule_by(name: str, timetable: Timetable, seconds: float) -> Schedule:
