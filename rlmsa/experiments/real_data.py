@@ -3,9 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from rlmsa.formats.reading import read
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.fleet import VehicleType
+from rlmsa.problem.fleet import Charger, VehicleType
 from rlmsa.problem.timetable import Timetable
 
 QINGDAO = ("qingdao-real-1", "qingdao-real-2")
@@ -62,6 +64,10 @@ _KINGSTON_CHARGERS = (
     "East=60",
     "West=60",
 )
+# The larger feeds with few plugs are ours in the same way.
+_LARGER_BUS = VehicleType("electric", battery_kwh=250, kwh_per_km=1.3, reserve_kwh=30)
+_DEPOT_KW, _TERMINAL_KW = 60, 300
+_TERMINALS_WITH_PLUGS, _PLUGS_AT_A_TERMINAL = 6, 2
 ELECTRIC_DAYS = ("operator-par", "kingston")
 # The paper's two congestion experiments, on the first Qingdao timetable.
 SCENARIOS = ("window:13:30-16:40:15", "line:59:15")
@@ -90,6 +96,20 @@ def read_electric(folder: Path, name: str) -> Timetable:
         battery=_KINGSTON_BUS.battery_kwh,
     )
     return replace(timetable, vehicles=(_KINGSTON_BUS,))
+
+
+def read_with_few_plugs(folder: Path, name: str) -> Timetable:
+    """A feed with our depots, all electric, with fast plugs where most of its trips end."""
+    depots = [f"{depot}={lat},{lon}" for depot, _, lat, lon in DEPOTS[name]]
+    battery = _LARGER_BUS.battery_kwh
+    timetable = read(real_path(folder, name), date=FEEDS[name], depot=depots, battery=battery)
+    busiest = np.argsort(-np.bincount(timetable.destination), kind="stable")
+    chargers = [Charger(depot.name, _DEPOT_KW) for depot in timetable.depots]
+    chargers += [
+        Charger(timetable.points[point], _TERMINAL_KW, _PLUGS_AT_A_TERMINAL)
+        for point in busiest[:_TERMINALS_WITH_PLUGS]
+    ]
+    return replace(timetable, vehicles=(_LARGER_BUS,), vehicle_types={}, chargers=tuple(chargers))
 
 
 def history_path(folder: Path, name: str) -> Path:

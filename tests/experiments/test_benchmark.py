@@ -7,6 +7,7 @@ import pytest
 
 import rlmsa
 from rlmsa.dispatch.dispatchers import DISPATCHERS
+from rlmsa.experiments.benchmarks import beam as bench_beam
 from rlmsa.experiments.benchmarks import commands as bench_commands
 from rlmsa.experiments.benchmarks import depots as bench_depots
 from rlmsa.experiments.benchmarks import electric as bench_electric
@@ -150,3 +151,13 @@ def test_own_day_sets_learning_beside_the_other_methods(cli, tmp_path, monkeypat
     *methods, bound = rows(cli("benchmark", "own-day", "--data", tmp_path))
     assert bound[3] == "6" and len(methods) == 9 and methods[-1][3] == "6.0"
     assert methods[6][1] == "learn" and float(methods[6][3]) <= float(methods[6][5])
+
+
+def test_the_beam_stands_beside_its_untrained_self_and_the_solvers(cli, tmp_path, monkeypatch):
+    rlmsa.write(shuttle(), tmp_path / "operator-par")
+    monkeypatch.setattr(bench_beam, "_REAL_SECONDS", {"operator-par": 0.3})
+    monkeypatch.setattr(bench_beam, "_SEEDS", 2)
+    monkeypatch.setattr(bench_beam, "on_all_cores", lambda *given: [*starmap(*given)])
+    found = {row[1]: row[2] for row in rows(cli("benchmark", "beam", "--data", tmp_path))}
+    assert [*found] == ["beam", "beam, untrained", "sampling", "alns", "exact", "bound"]
+    assert found["beam"] == found["exact"] == found["bound"]

@@ -76,5 +76,6 @@ def sizes() -> str:
 def default_sweep() -> str:
     usage = run_rlmsa("sweep", "+ablation=algorithms")
     return markdown_table(
-        ("", "seconds", "MB"), [("`make sweep`", f"{usage.seconds:.0f}", f"{usage.megabytes:,.0f}")]
+        ("", "seconds", "MB"),
+        [("the paper's sweep", f"{usage.seconds:.0f}", f"{usage.megabytes:,.0f}")],
     )
