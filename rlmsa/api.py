@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from rlmsa.checker.check import certify, check
+from rlmsa.problem.edits import has_few_plugs
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
@@ -64,12 +65,12 @@ def solve(
     start: Schedule | None = None,
     width: int | None = None,
 ) -> Schedule:
-    """A checked schedule by "exact" (the default), "greedy", "alns", "policy" or "beam".
+    """A checked schedule by "exact", "greedy", "alns", "policy" or "beam".
 
-    The last two use the shipped weights unless given a `policy`. `samples` is for "policy", `width`
-    for "beam", `iterations` for "alns", and `time_limit`, in seconds, for all but "greedy". The
-    exact method returns its best schedule and a `bound` if that time runs out, or if it is
-    interrupted.
+    The last two use the shipped weights unless given a `policy`. The default is "exact", which
+    starts from the beam's blocks where plugs are limited. `samples` is for "policy", `width` for
+    "beam", `iterations` for "alns", and `time_limit`, in seconds, for all but "greedy". The exact
+    method returns its best schedule and a `bound` if that time runs out, or if it is interrupted.
 
     With `delays`, such as a `History`, it returns the cheapest schedule that passes on the least
     lateness, or if `robust`, the cheapest with that lateness counted in. "exact" and "alns" can
@@ -141,6 +142,7 @@ def load_solver(
     show: Callable[[str], None] = lambda detail: None,
 ) -> Solver:
     """`progress` hears the exact method's gap, and `show` what the beam is doing."""
+    is_default = method is None
     method = method or ("exact" if policy is None else "policy")
     if method == LEARN:
         raise InputError(
@@ -182,7 +184,12 @@ def load_solver(
 
     def exactly(timetable: Timetable) -> Found:
         limit = TIME_LIMIT if time_limit is None else time_limit
-        schedule, notes = solve_and_tell(timetable, limit, progress, start)
+        if is_default and has_few_plugs(timetable):
+            from rlmsa.solvers.default import solve_by_both
+
+            schedule, notes = solve_by_both(timetable, limit, seed, start, progress, show)
+        else:
+            schedule, notes = solve_and_tell(timetable, limit, progress, start)
         return Found(schedule, None, notes)
 
     return Solver(method, exactly)
@@ -240,7 +247,7 @@ def simulate(
     require_known(dispatcher)
     delay_model(delays)
     read_hazards([timetable], breakdowns, consumption, charger_out, reveal)
-    plan = solve(plan, delays=history) if isinstance(plan, Timetable) else plan
+    plan = solve(plan, "exact", delays=history) if isinstance(plan, Timetable) else plan
     operation = Operation(plan, spares, max_late, history)
     day = Day(
         operation,

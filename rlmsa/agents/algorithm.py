@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 
@@ -10,13 +10,16 @@ import numpy as np
 from torch import Tensor
 
 from rlmsa.agents.built_in import build, part_class
+from rlmsa.agents.policy import Policy
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
 
 
 class Batch(NamedTuple):
     """A minibatch of steps, as tensors. `log_probabilities` are of the actions, and `values` of the
-    states, both by the weights that played them. `returns` are the critic's targets."""
+    states, both by the weights that played them. `returns` are the critic's targets. `groups`
+    numbers the minibatch's groups from 0, and `guided` marks the actions that a guide gave."""
 
     observations: Tensor
     masks: Tensor
@@ -25,6 +28,8 @@ class Batch(NamedTuple):
     returns: Tensor
     log_probabilities: Tensor
     values: Tensor
+    groups: Tensor
+    guided: Tensor
 
 
 class Episodes(Protocol):
@@ -43,6 +48,7 @@ class Episodes(Protocol):
     values: Array
     days: Array
     clock: Array
+    guided: Array
     shares_days: bool
 
     def discounted(self, terms: Array, factor: float) -> Array:
@@ -80,6 +86,17 @@ class Algorithm:
     def used_steps(self, episodes: Episodes) -> Array | None:
         """Marks the only steps that the minibatches should keep. By default they keep all."""
         return None
+
+    def groups(self, episodes: Episodes) -> Array | None:
+        """A whole number for each step. Steps with the same one stay in one minibatch, and there
+        are then `updates_per_round` of those in an epoch, in place of `minibatches`."""
+        return None
+
+    def guide(
+        self, policy: Policy, timetable: Timetable, rng: np.random.Generator
+    ) -> Sequence[Array]:
+        """The first actions of each play of a day, as from a search. The policy takes the rest."""
+        return ()
 
     def minibatches(self, steps: int, rng: np.random.Generator) -> list[Array]:
         """The rows of each gradient step. By default, so many `epochs` of shuffled ones."""

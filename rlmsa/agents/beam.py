@@ -11,11 +11,18 @@ import numpy as np
 import torch
 
 from rlmsa.agents.assembly import offline_simulator
+from rlmsa.agents.built_in import kind_and_options
 from rlmsa.agents.general.offline.fleet_features import look_at
-from rlmsa.agents.general.offline.fleet_value import FleetValue, ValuedNetwork
+from rlmsa.agents.general.offline.fleet_value import (
+    FleetValue,
+    ValuedNetwork,
+    with_fleet_value,
+    without_fleet_value,
+)
 from rlmsa.agents.general.offline.rewards import OfflineCostInAdvance
 from rlmsa.agents.general.offline.screening import GeneralScreening
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, scores_of
+from rlmsa.agents.priced_network import PricedNetwork
 from rlmsa.agents.rollout import best_episode, one_thread
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import Array
@@ -23,6 +30,7 @@ from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.offline.simulator import OfflineSimulator
 from rlmsa.sim.parts import Rows
+from rlmsa.sim.state import NONE
 
 _MOST_BYTES = 1_000_000_000
 # No copy's decision takes less, so a time limit never needs more rows than this allows.
@@ -57,8 +65,19 @@ def with_its_value(policy: Policy) -> tuple[Policy, FleetValue]:
     network = policy.network
     if not isinstance(network, ValuedNetwork):
         return policy, with_its_value(as_policy(None, "offline", "fleet_value"))[1]
-    agent, layout = replace(policy.agent, features="general"), policy.layout._replace(sets=())
-    return replace(policy, agent=agent, layout=layout, network=network.policy), network.value
+    return without_fleet_value(policy), network.value
+
+
+def with_a_value(policy: Policy) -> Policy:
+    """A plain general policy with the shipped value beside it. Any other is left as it is."""
+    network, shipped = policy.network, as_policy(None, "offline", "fleet_value")
+    if type(network) is not PricedNetwork or policy.agent.features != "general":
+        return policy
+    options = kind_and_options(shipped.agent.network)[1] | {"width": network.encode.out_features}
+    agent = replace(shipped.agent, network={"kind": "valued"} | options)
+    valued = with_fleet_value(policy, agent)
+    valued.network.get_submodule("value").load_state_dict(with_its_value(shipped)[1].state_dict())
+    return valued
 
 
 def search_beam(
@@ -81,13 +100,26 @@ def search_beam(
         now = beam.rows if width else min(_FIRST_TIMED_WIDTH, beam.rows)
         while (trip := beam.next_trip()) is not None:
             now = 1 if is_stopped(trip / len(timetable)) else now
-            if len(beam.live) > 1:
-                beam.thin(math.ceil(tuning.kept * now))
-            for left in range(tuning.trips, 0, -1):
-                beam.step(math.ceil(max(now - len(beam.live), 0) / left), now > 1)
+            beam.stretch(now)
             widths.append(now)
             now = beam.rows if width else min(pace.width_after(trip, now), beam.rows)
-        return Searched(beam.best(), float(np.mean(widths or [1])))
+        return Searched(beam.schedule(beam.best()), float(np.mean(widths or [1])))
+
+
+def beam_plays(
+    timetable: Timetable, policy: Policy, width: int, shares: list[float], rng: np.random.Generator
+) -> list[list[Array]]:
+    """The actions of each copy, once each of these shares of the day is done. At the day's end
+    there is only the best copy."""
+    beam = _Beam(timetable, policy, width, math.inf, Tuning(), rng, 1, map)
+    beam.taken = np.full((beam.rows, len(timetable)), NONE, np.int16)
+    found = []
+    for share in shares:
+        while (trip := beam.next_trip()) is not None and trip <= share * len(timetable):
+            beam.stretch(width)
+        rows = [beam.best()] if trip is None else beam.live
+        found.append([own[own != NONE] for own in beam.taken[rows]])
+    return found
 
 
 class _Pace:
@@ -124,7 +156,7 @@ class _Beam:
         width: int | None,
         deadline: float,
         tuning: Tuning,
-        seed: int,
+        seed: int | np.random.Generator,
         cores: int,
         each: Callable[..., Iterable[Any]],
     ) -> None:
@@ -142,10 +174,19 @@ class _Beam:
         # Rows are taken in this order, so that each core has its share of any number of them.
         self._order = np.random.default_rng(0).permutation(self.rows)
         self.live = self._order[:1]
+        # The slot that each copy took for each trip, if whoever wants that gives it the columns.
+        self.taken: Array = np.zeros((self.rows, 0), np.int16)
 
     def next_trip(self) -> int | None:
         running = self.live[~self._finished[self.live]]
         return int(self._simulator.clock[running].min()) if running.size else None
+
+    def stretch(self, width: int) -> None:
+        """Thins the copies out, and branches them over a few trips until they are so many."""
+        if len(self.live) > 1:
+            self.thin(math.ceil(self._tuning.kept * width))
+        for left in range(self._tuning.trips, 0, -1):
+            self.step(math.ceil(max(width - len(self.live), 0) / left), width > 1)
 
     def step(self, branches: int, explores: bool) -> None:
         """Each copy that is due takes a slot, and the best of all other slots get new copies."""
@@ -162,6 +203,8 @@ class _Beam:
             parents, others = np.divmod(best[np.isfinite(merits.flat[best])], merits.shape[1])
             due, slots = np.append(due, self._branch(due[parents])), np.append(slots, others)
         self._merit[due] += self._logs[due, slots]
+        if self.taken.size:
+            self.taken[due, simulator.clock[due]] = slots
         actions = np.zeros(self.rows, np.int64)
         actions[due] = slots
         simulator.done[:] = True
@@ -184,19 +227,22 @@ class _Beam:
         self.live = live = live[np.diff(costs[live], prepend=-np.inf) > _SAME_WORTH][:kept]
         self._merit[live] = (costs[live[0]] - costs[live]) / self._tuning.spread
 
-    def best(self) -> Schedule:
+    def best(self) -> int:
         self._simulator.done[:] = True
         # Here a bus that was left with no way home gives back its last trips.
         self._simulator.next_decision()
         totals = {name: own[self.live] for name, own in self._simulator.totals().items()}
-        return self._simulator.schedule(self.live[best_episode(totals, self._costs)])
+        return int(self.live[best_episode(totals, self._costs)])
+
+    def schedule(self, row: int) -> Schedule:
+        return self._simulator.schedule(row)
 
     def _branch(self, parents: Array) -> Array:
         is_free = np.ones(self.rows, bool)
         is_free[self.live] = False
         rows = self._order[is_free[self._order]][: len(parents)]
         self._simulator.copy_rows(parents, rows)
-        for own in (self._logs, self._merit, self._finished):
+        for own in (self._logs, self._merit, self._finished, self.taken):
             own[rows] = own[parents]
         self.live = np.append(self.live, rows)
         return rows

@@ -42,7 +42,7 @@ for _phase, _part, _name, _path in (
     ("offline", "reward", "cost_in_advance", "general.offline.rewards:OfflineCostInAdvance"),
     ("offline", "features", "valued", "general.offline.fleet_features:FleetFeatures"),
     ("offline", "network", "valued", "general.offline.fleet_value:ValuedNetwork"),
-    ("offline", "algorithm", "fleet_value", "general.offline.fleet_value:FleetValueFit"),
+    ("offline", "algorithm", "fleet_value", "fleet_learning:FleetLearning"),
     ("offline", "screening", "fleet", "guided.fleet.screening:FleetScreening"),
     ("offline", "features", "fleet", "guided.fleet.features:FleetFeatures"),
     ("offline", "reward", "route_cost", "guided.fleet.rewards:RouteCost"),

@@ -10,9 +10,11 @@ import numpy as np
 import torch
 
 from rlmsa.agents.assembly import offline_simulator
+from rlmsa.agents.general.offline.fleet_value import without_fleet_value
 from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, require_fit
 from rlmsa.flows.fleets_apart import joined, parts_of, sharing_time
 from rlmsa.problem.costs import Costs
+from rlmsa.problem.edits import has_few_plugs
 from rlmsa.problem.errors import require_number, require_whole
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import Schedule
@@ -100,8 +102,7 @@ def _shipped_for(timetable: Timetable) -> tuple[str, ...]:
     general agent may do better, so both are tried."""
     if not timetable.electric:
         return ("fleet",) if timetable.by_subfleet else ("offline",)
-    has_few_plugs = any(one.plugs for one in timetable.chargers)
-    return ("electric", "general_offline") if has_few_plugs else ("electric",)
+    return ("electric", "general_offline") if has_few_plugs(timetable) else ("electric",)
 
 
 def _best_of(
@@ -123,6 +124,7 @@ def _best_of(
 def _sample(
     timetable: Timetable, policy: Policy, samples: int, seed: int, deadline: float
 ) -> Rollouts:
+    policy = without_fleet_value(policy)
     points = padded_points(policy, [timetable])
     simulator = offline_simulator([timetable], policy.agent, points=points, rewards=False)
     require_fit(policy, simulator)

@@ -26,7 +26,7 @@ def learning_solver(
     from rlmsa.agents.policy import as_policy
     from rlmsa.training.learning import TIME_LIMIT, learn_day
 
-    start = as_policy(policy, "offline", "general_offline")
+    start = as_policy(policy, "offline", "fleet_value")
     limit = TIME_LIMIT if time_limit is None else time_limit
 
     def show(seconds: float, cost: float) -> None:

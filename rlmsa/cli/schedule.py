@@ -34,7 +34,7 @@ def schedule(
         str | None,
         Option(
             metavar="exact|greedy|alns|policy|beam|learn",
-            help="exact by default, or policy with --policy.",
+            help="exact by default, after the beam where plugs are limited; policy with --policy.",
         ),
     ] = None,
     policy: Annotated[

@@ -82,3 +82,8 @@ def with_charge_in_hand(timetable: Timetable, caution: float) -> Timetable:
 
 def annotate(timetable: Timetable, *notes: str) -> Timetable:
     return replace(timetable, notes=(*timetable.notes, *notes))
+
+
+def has_few_plugs(timetable: Timetable) -> bool:
+    """Whether it has batteries, and a charger at which buses may have to wait."""
+    return timetable.electric and any(one.plugs for one in timetable.chargers)

@@ -28,12 +28,13 @@ _MOST_CORES = 8
 
 
 class Beamed(NamedTuple):
-    """`width` is the mean over the day's trips."""
+    """`width` is the mean over the day's trips. `seconds` leave out the compiling."""
 
     schedule: Schedule
     before_exchanges: Schedule
     width: float
     interrupted: bool
+    seconds: float
 
 
 def solve_beam(
@@ -42,7 +43,8 @@ def solve_beam(
     seed: int = 0,
     width: int | None = None,
     time_limit: float | None = None,
-    progress: Callable[[str], None] = lambda detail: None,
+    progress: Callable[[str], object] = lambda detail: None,
+    cores: int | None = None,
 ) -> Beamed:
     """The time counts from when the kernels are compiled. Ctrl-C finishes the best copy's day."""
     if width is not None:
@@ -56,7 +58,8 @@ def solve_beam(
     for own in problems:
         start = select(own, np.arange(min(len(own), _WARM_UP_TRIPS)))
         improve_by_exchanges(search_beam(start, policy, width=4).schedule, 0, 1, iterations=1)
-    deadline, searched, exchanged = time.perf_counter() + time_limit, [], []
+    started = time.perf_counter()
+    deadline, searched, exchanged = started + time_limit, [], []
     with noting_interrupts() as interrupt:
 
         def is_stopped(share: float | None = None) -> bool:
@@ -72,7 +75,7 @@ def solve_beam(
                 width=width,
                 deadline=ends,
                 seed=seed,
-                cores=_cores(),
+                cores=cores or _cores(),
                 is_stopped=is_stopped,
             )
             left, count = until - time.perf_counter(), _EXCHANGES if width else None
@@ -83,6 +86,7 @@ def solve_beam(
         joined(timetable, parts, [one.schedule for one in searched]),
         float(np.average([one.width for one in searched], weights=[*map(len, problems)])),
         interrupt.is_set(),
+        time.perf_counter() - started,
     )
 
 

@@ -23,6 +23,7 @@ from rlmsa.solvers.single_flow import join_pieces
 from rlmsa.solvers.standing_fleet import join_from_stands
 
 TIME_LIMIT = 60.0
+INTERRUPTED = "was interrupted"
 _TINY_COST = 1e-9
 
 # Gets the share by which the best cost so far may be above the optimum.
@@ -56,9 +57,11 @@ def solve_and_tell(
     time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
     start: Schedule | None = None,
+    said_limit: float | None = None,
 ) -> tuple[Schedule, tuple[str, ...]]:
-    """Also a note, if the search stopped before its end."""
-    schedule, gap, notes = search(timetable, time_limit, progress, start)
+    """Also a note, if the search stopped before its end. That names the `said_limit`, if the time
+    is only a part of what the user gave."""
+    schedule, gap, notes = search(timetable, time_limit, progress, start, said_limit)
     if start is not None and start.figures.rank(timetable.costs) < schedule.figures.rank(
         timetable.costs
     ):
@@ -79,6 +82,7 @@ def search(
     time_limit: float,
     progress: Progress | None = None,
     start: Schedule | None = None,
+    said_limit: float | None = None,
 ) -> tuple[Schedule, float, tuple[str, ...]]:
     """The best schedule that is found, the most by which it may miss the optimum, and notes."""
     parts = parts_of(timetable)
@@ -93,9 +97,12 @@ def search(
                 f"With batteries, {tie}line changes are kept few, but not proved to be the fewest."
             )
     elif gap or not all(own.fewest_changes for own in found):
-        when, cure = f"stopped within {time_limit:g} s", "--time-limit gives it longer."
+        when, cure = (
+            f"stopped within {said_limit or time_limit:g} s",
+            "--time-limit gives it longer.",
+        )
         if any(own.interrupted for own in found):
-            when = "was interrupted"
+            when = INTERRUPTED
         elif all(own.has_stalled for own in found if own.gap or not own.fewest_changes):
             when, cure = "stopped gaining", "More time would not help."
         tie = "passes on less lateness or " * bool(timetable._risk) + "changes line less"

@@ -52,7 +52,8 @@ def algorithm_config(
         arguments |= read_online_files(arguments, arguments["timetable"])
         if arguments.get("plan") is None:
             arguments["plan"] = [
-                solve(one, delays=arguments.get("history")) for one in arguments["timetable"]
+                solve(one, "exact", delays=arguments.get("history"))
+                for one in arguments["timetable"]
             ]
     hyper = read_hyper(defaults["algorithm"] | settings)
     resources = Resources(**defaults["resources"])

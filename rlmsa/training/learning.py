@@ -1,4 +1,4 @@
-"""`--method learn`: PPO trains on one day, as the paper does, and keeps its best schedule."""
+"""`--method learn`: trains on one day, as the paper does, and then searches it with the beam."""
 
 import logging
 import time
@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from rlmsa.agents.assembly import offline_simulator
+from rlmsa.agents.beam import with_a_value
+from rlmsa.agents.general.offline.fleet_value import ValuedNetwork, without_fleet_value
+from rlmsa.agents.general.offline.screening import GeneralScreening
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import best_episode, one_thread, play
 from rlmsa.api import checked_start
@@ -19,6 +22,7 @@ from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import require_number, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.beam import solve_beam
 from rlmsa.solvers.interrupts import noting_interrupts
 from rlmsa.solvers.search import improve_by_exchanges
 from rlmsa.training.api import algorithm_config
@@ -28,8 +32,21 @@ from rlmsa.training.sweep.events import Scalar, add_scalars, start_events
 
 TIME_LIMIT = 150.0
 _EXCHANGES_SHARE = 0.15
+# Of the time limit with a general policy, and of that time, what the beam leaves to other blocks.
+_SEARCH_SHARE = 0.35
+_AFTER_THE_BEAM = 0.1
 # Every episode of a round plays the same day.
 _SETTINGS: dict[str, Any] = {"copies": 64, "plays": 32, "lr": 2e-3}
+_FLEET_SETTINGS: dict[str, Any] = {
+    "kind": "fleet_value",
+    "copies": 32,
+    "plays": 32,
+    "lr": 2e-3,
+    "policy_weight": 1.0,
+    "updates_per_round": 16,
+}
+# On a day whose round would be larger with the fleet in it, only the policy is trained.
+_MOST_ROUND_BYTES = 600_000_000
 _MOST_LEARNERS = 8
 # Learners take several seconds to start, which less training than this does not win back.
 _LEAST_PARALLEL_SECONDS = 30
@@ -40,8 +57,8 @@ Progress = Callable[[float, float], None]
 
 @dataclass
 class Learned:
-    """`first` is the starting policy's own choice, and `trained` the best that training saw.
-    `schedule` is that after the exchanges."""
+    """`first` is the starting policy's own choice, and `trained` the best that training and the
+    beam saw. `schedule` is the best after the exchanges."""
 
     policy: Policy
     first: Schedule
@@ -68,9 +85,9 @@ def learn(
 ) -> Schedule:
     """The best checked schedule that training on this day finds in so many seconds.
 
-    It starts from the general agent's shipped weights, or from `policy`, and ends with the solver's
-    exchanges. Ctrl-C returns the best so far. The new folder `out` gets the trained policy and
-    TensorBoard's events. The result is no worse than a valid schedule to `start` from.
+    It starts from the general agent's shipped weights, or from `policy`, and ends with the beam and
+    the solver's exchanges. Ctrl-C returns the best so far. The new folder `out` gets the trained
+    policy and TensorBoard's events. The result is no worse than a valid schedule to `start` from.
     """
     start = checked_start(timetable, start)
     with new_output(Path(out), "Choose another name.") if out else nullcontext() as draft:
@@ -93,11 +110,11 @@ def learn_day(
     require_number("the time limit", time_limit, 0)
     require_whole("the seed", seed, 0, 2**31)
     started = time.perf_counter()
-    day = _Day(timetable, as_policy(policy, "offline", "general_offline"))
+    day = _Day(timetable, _to_train(as_policy(policy, "offline", "fleet_value"), timetable))
     learned = day.learned
+    last_share = _SEARCH_SHARE if day.has_beam else _EXCHANGES_SHARE
     if start is not None:
-        best = min(start, learned.first, key=lambda one: one.figures.rank(timetable.costs))
-        learned.schedule = learned.trained = best
+        learned.schedule = learned.trained = _better(start, learned.first)
 
     def seconds() -> float:
         return time.perf_counter() - started
@@ -110,19 +127,43 @@ def learn_day(
 
         if learned.first.buses:
             with ray_session():
-                day.train(seed, started + (1 - _EXCHANGES_SHARE) * time_limit, is_stopped, cores)
+                day.train(seed, started + (1 - last_share) * time_limit, is_stopped, cores)
+        if learned.first.buses and day.has_beam and not is_stopped():
+            left = (1 - _AFTER_THE_BEAM) * max(time_limit - seconds(), 0)
+            beamed = solve_beam(
+                timetable, learned.policy, seed, None, left, lambda detail: is_stopped(), cores
+            )
+            learned.trained = _better(learned.trained, beamed.before_exchanges)
+            learned.schedule = _better(learned.trained, beamed.schedule)
+            if beamed.interrupted:
+                interrupt.set()
         if learned.first.buses and not is_stopped():
             left = time_limit - seconds()
-            learned.schedule = improve_by_exchanges(learned.trained, seed, left, is_stopped)
+            learned.schedule = improve_by_exchanges(learned.schedule, seed, left, is_stopped)
         learned.interrupted = interrupt.is_set()
     certify(learned.schedule)
     return learned
 
 
+def _better(one: Schedule, other: Schedule) -> Schedule:
+    return min(one, other, key=lambda own: own.figures.rank(own.timetable.costs))
+
+
+def _to_train(policy: Policy, timetable: Timetable) -> Policy:
+    """With a value of the fleet, if it is a general policy and the day is not too large for it."""
+    valued = with_a_value(policy)
+    if not isinstance(valued.network, ValuedNetwork):
+        return policy
+    size = offline_simulator([timetable], valued.agent, rewards=False).layout.size
+    round_bytes = _FLEET_SETTINGS["copies"] * len(timetable) * size * np.float32().itemsize
+    return valued if round_bytes <= _MOST_ROUND_BYTES else without_fleet_value(policy)
+
+
 def algorithm_for(timetable: Timetable, start: Policy, seed: int, learners: int) -> BatchAlgorithm:
     options = {"points": padded_points(start, [timetable])}
+    settings = _FLEET_SETTINGS if isinstance(start.network, ValuedNetwork) else _SETTINGS
     config = algorithm_config(
-        "ppo", timetable, start.agent, seed=seed, episodes=2**31, env_config=options, **_SETTINGS
+        "ppo", timetable, start.agent, seed=seed, episodes=2**31, env_config=options, **settings
     )
     config.learners(num_learners=learners, learner_config_dict={"parallel": True})
     algorithm: BatchAlgorithm = config.build_algo()
@@ -137,6 +178,7 @@ class _Day:
             [timetable], start.agent, points=padded_points(start, [timetable]), rewards=False
         )
         require_fit(start, self._simulator)
+        self.has_beam = isinstance(self._simulator.screening, GeneralScreening)
         self._simulator.reset([0], np.random.default_rng(0))
         play(start, self._simulator)
         first = self._simulator.schedule(0)
@@ -160,7 +202,7 @@ class _Day:
                 algorithm.train()
                 self._note_round(algorithm)
             training = {
-                "algorithm": "ppo",
+                "algorithm": algorithm.own["kind"],
                 "seed": seed,
                 "episodes": self.learned.episodes,
                 "subfleets": True,

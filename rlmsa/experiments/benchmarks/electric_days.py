@@ -65,7 +65,7 @@ def _plan(data: Path, name: str, kind: str, seconds: float) -> Schedule:
     timetable = read_electric(data, name)
     if kind == _ROBUST:
         return solve(timetable, time_limit=seconds, delays="mild", robust=True)
-    return solve(timetable, time_limit=seconds)
+    return solve(timetable, "exact", time_limit=seconds)
 
 
 def _rows(

@@ -76,5 +76,5 @@ def _small_day(seed: int) -> tuple[Schedule, float]:
     busiest = np.argsort(-np.bincount(day.origin), kind="stable")[:_CHARGED_TERMINALS]
     fast = (Charger(day.points[point], _TERMINAL_KW) for point in busiest)
     day = replace(day, chargers=(*day.chargers, *fast))
-    solve(day, time_limit=0)
+    solve(day, "exact", time_limit=0)
     return timed(partial(solve, day, time_limit=_SMALL_SECONDS))

@@ -24,7 +24,7 @@ from rlmsa.training import ray_private
 from rlmsa.training.rllib.distribution import SlotChoice
 from rlmsa.training.rllib.exchange import Exchange
 from rlmsa.training.rllib.settings import own_settings, require_cuda
-from rlmsa.training.rllib.updates import Minibatches
+from rlmsa.training.rllib.updates import GROUPS, GUIDED, Minibatches
 
 # Before the name of what an algorithm logs by itself.
 OWN_LOG = "own_"
@@ -196,6 +196,7 @@ class OwnLearner(LeanLearner):
     def compute_loss_for_module(
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]
     ) -> Tensor:
+        groups = batch[GROUPS]
         steps = Batch(
             batch[Columns.OBS][OBSERVATIONS],
             batch[Columns.OBS][MASK].bool(),
@@ -204,6 +205,8 @@ class OwnLearner(LeanLearner):
             batch[Columns.VALUE_TARGETS],
             batch[Columns.ACTION_LOGP],
             batch[Columns.VF_PREDS],
+            (groups.diff(prepend=groups[:1]) != 0).cumsum(0),
+            batch[GUIDED],
         )
         scores, values = fwd_out[Columns.ACTION_DIST_INPUTS], fwd_out[Columns.VF_PREDS]
         loss = self.algorithm.loss(steps, scores, values)

@@ -19,7 +19,11 @@ from rlmsa.training.rllib.replay import Replay
 from rlmsa.training.rllib.settings import own_settings
 from rlmsa.training.rllib.team import Share, Team
 
+# The columns of an `Algorithm` that RLlib has no name for.
+GROUPS, GUIDED = "groups", "guided"
 _ROWS_AT_ONCE = 2048
+# A product with this odd number scatters neighbouring groups over the minibatches.
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Minibatches(NamedTuple):
@@ -163,7 +167,11 @@ class OwnUpdates(Updates):
             logits, values = self._judge(steps, played_by)
             chosen = _log_probabilities(logits, steps.actions)
         episodes = _Episodes(steps, values, share)
+        groups = algorithm.groups(episodes)
+        groups = None if groups is None else _for_each_step("groups", groups, steps, np.int64)
         columns = {
+            GROUPS: np.arange(len(values)) if groups is None else groups,
+            GUIDED: episodes.guided,
             Columns.OBS: steps.observation(),
             Columns.ACTIONS: steps.actions,
             Columns.ADVANTAGES: _for_each_step("advantages", algorithm.advantages(episodes), steps),
@@ -171,7 +179,14 @@ class OwnUpdates(Updates):
             Columns.ACTION_LOGP: chosen,
             Columns.VF_PREDS: values,
         }
-        found = _shared_out(columns, algorithm.minibatches(share.count, rng), share)
+        if groups is None:
+            found = _shared_out(columns, algorithm.minibatches(share.count, rng), share)
+        else:
+            parts = self.own["updates_per_round"]
+            rows = [own for _ in range(self.own["epochs"]) for own in _by_group(groups, parts, rng)]
+            found = Minibatches(
+                columns, rows, [max(share.count // parts, 1)] * len(rows), share.count
+            )
         if (used := algorithm.used_steps(episodes)) is not None:
             used = _for_each_step("used_steps", used, steps) > 0
             # The sizes are over all learners, so they shrink by the share that is kept here.
@@ -180,10 +195,18 @@ class OwnUpdates(Updates):
         yield found
 
 
-def _for_each_step(name: str, values: Array, steps: Steps) -> Array:
+def _by_group(groups: Array, parts: int, rng: np.random.Generator) -> list[Array]:
+    """A group's part depends on its number alone, and so not on which learner played it."""
+    salt = rng.integers(2**63, dtype=np.uint64)
+    part = ((groups.astype(np.uint64) ^ salt) * _SCATTER >> np.uint64(32)) % np.uint64(parts)
+    order = np.lexsort((groups, part))
+    return np.split(order, np.searchsorted(part[order], np.arange(1, parts)))
+
+
+def _for_each_step(name: str, values: Array, steps: Steps, kind: type = np.float32) -> Array:
     if np.shape(values) != steps.last.shape:
         raise InputError(f"the algorithm's {name} must have one number for each step.")
-    return np.asarray(values, np.float32)
+    return np.asarray(values, kind)
 
 
 class _Episodes:
@@ -192,6 +215,8 @@ class _Episodes:
         lengths = share.episodes["length"]
         self.days = np.repeat(share.episodes.get("day", np.arange(len(lengths))), lengths)
         self.clock = steps.clock
+        unguided_from = lengths.cumsum() - lengths + share.episodes.get(GUIDED, 0)
+        self.guided = np.arange(len(self.last)) < np.repeat(unguided_from, lengths)
         self.values, self.shares_days = values, share.shares_days
         self._steps, self._share = steps, share
 

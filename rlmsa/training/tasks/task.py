@@ -256,7 +256,9 @@ def _make_task(
         # Such a plan costs what the optimum does, and is the one that `simulate` would drive.
         training = evaluation = copy.copy(training)
         limit, history = settings.optimum_seconds, options["history"]
-        training.optima = [solve(one, time_limit=limit, delays=history) for one in training.all]
+        training.optima = [
+            solve(one, "exact", time_limit=limit, delays=history) for one in training.all
+        ]
     configs = [
         options | {"timetable": own.all} | ({"plan": own.optima} if online else {})
         for own in (training, evaluation)

@@ -1,26 +1,21 @@
-"""The value of a whole fleet: its network, and the algorithm that trains it."""
+"""The value of a whole fleet, and the network that has it beside the policy."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from rlmsa.agents.agent import Agent
-from rlmsa.agents.algorithm import Algorithm, Batch, Episodes
 from rlmsa.agents.built_in import build, kind_and_options, part_class
 from rlmsa.agents.network import Network, build_network
 from rlmsa.agents.policy import Policy
 from rlmsa.agents.priced_network import PricedNetwork
-from rlmsa.problem.errors import InputError, require_number, require_whole
-from rlmsa.problem.fleet import Array
+from rlmsa.problem.errors import require_whole
 from rlmsa.sim.parts import Features, Layout, Rows, layout_of
 
 # One bus's part of the value is small beside the cost of a bus.
 _BUS_SHARE = 0.1
-# In buses. A larger error counts less than its square, since a bus more or less is often luck.
-_USUAL_ERROR = 0.5
 
 
 class FleetValue(nn.Module):
@@ -38,100 +33,93 @@ class FleetValue(nn.Module):
         )
 
     def forward(self, sets: Mapping[str, Rows]) -> Tensor:
+        return self.with_mean_bus(sets)[0]
+
+    def with_mean_bus(self, sets: Mapping[str, Rows]) -> tuple[Tensor, Tensor]:
         day, (buses, mask) = sets["day"].values[:, 0], sets["fleet"]
         encoded = self.encode((self.bus(buses) + self.day(day)[:, None]).relu_()).relu_()
         total = (mask[:, None] @ encoded)[:, 0]
         mean = total / mask.sum(1, keepdim=True).clamp(min=1)
-        return (_BUS_SHARE * self.of_buses(total) + self.of_day(torch.cat([day, mean], 1)))[:, 0]
+        values = _BUS_SHARE * self.of_buses(total) + self.of_day(torch.cat([day, mean], 1))
+        return values[:, 0], mean
 
 
 class ValuedNetwork(Network):
-    """The general agent's `policy`, with the fleet's `value` in the place of its critic."""
+    """The general agent's `policy`, with the fleet's `value` in the place of its critic.
+
+    If it `sees_fleet`, the policy's context is shifted by what the value makes of all the buses.
+    """
 
     tied_to_slots = False
 
-    def __init__(self, layout: Layout, width: int = 32, value_width: int = 32) -> None:
+    def __init__(
+        self, layout: Layout, width: int = 32, value_width: int = 32, sees_fleet: bool = False
+    ) -> None:
         super().__init__()
         require_whole("the value's width", value_width, 1, 4096)
         self._layout = layout
         self.policy = PricedNetwork(layout, width)
         self.value = FleetValue(layout, value_width)
+        self.shift = nn.Linear(value_width, layout.context, bias=False) if sees_fleet else None
+        if self.shift is not None:
+            # A policy that was trained without it then starts as it was.
+            nn.init.zeros_(self.shift.weight)
 
     def forward(self, observations: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
-        sets = self._layout.split(observations, mask.shape[1]).sets
-        looks = sets["day"].mask[:, 0].nonzero()[:, 0]
-        values = observations.new_zeros(len(observations))
-        if len(looks):
-            buses = int(sets["fleet"].mask[looks].sum(1).max()) + 1
-            seen = {name: Rows(*(one[looks, :buses] for one in own)) for name, own in sets.items()}
-            values = values.index_put((looks,), self.value(seen))
-        return self.policy(observations, mask)[0], values
+        context, slots, sets = self._layout.split(observations, mask.shape[1])
+        has_static_shapes = not observations.is_cpu or torch.jit.is_tracing()
+        values, fleet = self._at_all_steps(sets) if has_static_shapes else self._at_looks(sets)
+        if self.shift is not None:
+            context = context + self.shift(fleet)
+        return self.policy(torch.cat([context, slots.flatten(1)], 1), mask)[0], values
 
+    def _at_all_steps(self, sets: Mapping[str, Rows]) -> tuple[Tensor, Tensor]:
+        """For a GPU. No shape depends on the masks, so the host never has to wait to learn one."""
+        values, fleet = self.value.with_mean_bus(sets)
+        return values * sets["day"].mask[:, 0], fleet
 
-class FleetValueFit(Algorithm):
-    """Fits how the plays of one day differ in their reward to come, and leaves the policy alone.
-
-    In the target, the share `trust` of the reward that follows each later look is replaced by
-    that look's value.
-    """
-
-    def __init__(self, trust: float = 0.25) -> None:
-        require_number("algorithm.trust", trust, 0, 1)
-        self._trust = trust
-
-    def used_steps(self, episodes: Episodes) -> Array:
-        if not episodes.shares_days:
-            raise InputError("the fleet's value compares plays of one day. Set algorithm.plays=16.")
-        return episodes.values != 0
-
-    def advantages(self, episodes: Episodes) -> Array:
-        """Not advantages, but a number for each moment of each day, by which the loss groups."""
-        return np.unique(episodes.days << 32 | episodes.clock, return_inverse=True)[1]
-
-    def returns(self, episodes: Episodes) -> Array:
-        looks, moments = self.used_steps(episodes), self.advantages(episodes)
-        to_come = episodes.discounted(episodes.rewards, 1)
-        errors = (episodes.values - to_come)[looks]
-        errors = _centred(torch.from_numpy(errors), torch.from_numpy(moments[looks])).numpy()
-        episode = (episodes.last.cumsum() - episodes.last)[looks]
-        later = np.zeros(len(errors), np.float32)
-        for look in np.flatnonzero(np.diff(episode) == 0)[::-1]:
-            later[look] = self._trust * errors[look + 1] + (1 - self._trust) * later[look + 1]
-        to_come[looks] += later
-        return to_come
-
-    def minibatches(self, steps: int, rng: np.random.Generator) -> list[Array]:
-        """Runs of steps, so that a day's plays stay together."""
-        runs = np.array_split(np.arange(steps), self.settings.updates_per_round)
-        return [runs[at] for _ in range(self.settings.epochs) for at in rng.permutation(len(runs))]
-
-    def loss(self, batch: Batch, scores: Tensor, values: Tensor) -> Tensor:
-        moments = batch.advantages.long()
-        errors = _centred(values - batch.returns, moments)
-        loss = nn.functional.huber_loss(errors, torch.zeros_like(errors), delta=_USUAL_ERROR)
-        self.log("value", loss)
-        self.log("unexplained", errors.var() / _centred(batch.returns, moments).var())
-        return loss
-
-
-def _centred(values: Tensor, groups: Tensor) -> Tensor:
-    counts = torch.bincount(groups).clamp(min=1)
-    return values - (values.new_zeros(len(counts)).index_add(0, groups, values) / counts)[groups]
+    def _at_looks(self, sets: Mapping[str, Rows]) -> tuple[Tensor, Tensor]:
+        is_look = sets["day"].mask[:, 0]
+        looks = is_look.nonzero()[:, 0]
+        values = is_look.new_zeros(len(is_look))
+        fleet = is_look.new_zeros(len(is_look), self.value.encode.out_features)
+        if not len(looks):
+            return values, fleet
+        buses = int(sets["fleet"].mask[looks].sum(1).max()) + 1
+        seen = {name: Rows(*(one[looks, :buses] for one in own)) for name, own in sets.items()}
+        found = self.value.with_mean_bus(seen)
+        return values.index_put((looks,), found[0]), fleet.index_put((looks,), found[1])
 
 
 def with_fleet_value(policy: Policy, agent: Agent) -> Policy:
-    """The policy with an untrained value of the fleet, if that is all that the agent adds to it."""
+    """A general policy with a value of the fleet, or with none, as the agent has it. Weights that
+    the policy lacks are new. One that differs from the agent in other ways is left as it is."""
     wanted = part_class("network", kind_and_options(agent.network)[0], policy.phase)
-    if wanted is not ValuedNetwork or type(policy.network) is not PricedNetwork:
+    if wanted is PricedNetwork:
+        return without_fleet_value(policy)
+    if wanted is not ValuedNetwork or type(policy.network) not in (PricedNetwork, ValuedNetwork):
         return policy
     features = build("features", agent.features, Features, policy.phase)
     layout = layout_of(features, 0, policy.layout.slots)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
         network = build_network(agent.network, layout)
+    part = network.get_submodule("policy") if type(policy.network) is PricedNetwork else network
     try:
-        network.get_submodule("policy").load_state_dict(policy.network.state_dict())
+        if part.load_state_dict(policy.network.state_dict(), strict=False).unexpected_keys:
+            return policy
     except RuntimeError:
         return policy
     agent = replace(policy.agent, features=agent.features, network=agent.network)
     return replace(policy, agent=agent, layout=layout, network=network)
+
+
+def without_fleet_value(policy: Policy) -> Policy:
+    """The policy alone, if it has a value of the fleet and can do without it."""
+    network = policy.network
+    if not isinstance(network, ValuedNetwork) or network.shift is not None:
+        return policy
+    alone = {"kind": "priced", "width": network.policy.encode.out_features}
+    agent = replace(policy.agent, features="general", network=alone)
+    layout = policy.layout._replace(sets=(), buses=0)
+    return replace(policy, agent=agent, layout=layout, network=network.policy)
