@@ -10,7 +10,6 @@ import numpy as np
 import torch
 
 from rlmsa.agents.assembly import offline_simulator
-from rlmsa.agents.general.offline.fleet_value import without_fleet_value
 from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, require_fit
 from rlmsa.flows.fleets_apart import joined, parts_of, sharing_time
 from rlmsa.problem.costs import Costs
@@ -124,7 +123,6 @@ def _best_of(
 def _sample(
     timetable: Timetable, policy: Policy, samples: int, seed: int, deadline: float
 ) -> Rollouts:
-    policy = without_fleet_value(policy)
     points = padded_points(policy, [timetable])
     simulator = offline_simulator([timetable], policy.agent, points=points, rewards=False)
     require_fit(policy, simulator)

@@ -111,5 +111,5 @@ def _run(timetable: Timetable, method: str, limit: float, seed: int) -> _Run:
     load_solver(method, policy, time_limit=_WARM_UP_SECONDS).run(first)
     solver = load_solver(method, policy, seed=seed, time_limit=limit)
     found, seconds = timed(lambda: solver.run(timetable))
-    before = found.before_exchanges and found.before_exchanges.cost
+    before = None if found.before_exchanges is None else found.before_exchanges.cost
     return _Run(certify(found.schedule).cost, before, found.schedule.bound, seconds)

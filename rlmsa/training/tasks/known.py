@@ -45,7 +45,7 @@ def kept_in(
         entries = read_versioned(path, FORMAT_VERSION) if path.exists() else {"schedules": {}}
         key, schedule = key_of(timetable), best_known(timetable)
         if schedule is None and key not in entries.get("schedules", ()):
-            entry = entry_of(solve(timetable, "exact"))
+            entry = entry_of(solve(timetable))
             write_known(path, {"schedules": entries.get("schedules", {}) | {key: entry}})
             entries = read_versioned(path, FORMAT_VERSION)
         try:
