@@ -146,11 +146,12 @@ def test_own_day_sets_learning_beside_the_other_methods(cli, tmp_path, monkeypat
     rlmsa.write(shuttle(), tmp_path / "shuttle")
     monkeypatch.setattr(bench_own_day, "_LEARNING_SEEDS", {"shuttle": range(2)})
     monkeypatch.setattr(bench_own_day, "_LONG_SECONDS", 0.3)
+    monkeypatch.setattr(bench_own_day, "_MIDDLE_SECONDS", 0.2)
     monkeypatch.setattr(bench_own_day, "_SHORT_SECONDS", 0.1)
     monkeypatch.setattr(bench_own_day, "on_all_cores", starmap)
     *methods, bound = rows(cli("benchmark", "own-day", "--data", tmp_path))
-    assert bound[3] == "6" and len(methods) == 9 and methods[-1][3] == "6.0"
-    assert methods[6][1] == "learn" and float(methods[6][3]) <= float(methods[6][5])
+    assert bound[3] == "6" and len(methods) == 14 and methods[-3][3] == "6.0"
+    assert methods[-2][1] == "learn" and float(methods[-2][3]) <= float(methods[-2][5])
 
 
 def test_the_beam_stands_beside_its_untrained_self_and_the_solvers(cli, tmp_path, monkeypatch):

@@ -1,7 +1,10 @@
 """The beam: its copies are true copies, and it finds what brute force does."""
 
 import json
+import re
 import signal
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +12,9 @@ import torch
 
 import rlmsa
 from rlmsa.agents.assembly import offline_simulator
-from rlmsa.agents.beam import search_beam
+from rlmsa.agents.beam import beam_plays, search_beam
 from rlmsa.agents.general.offline.fleet_features import FLEET_SET, look_at
-from rlmsa.agents.general.offline.fleet_value import with_fleet_value
+from rlmsa.agents.general.offline.fleet_value import with_fleet_value, without_fleet_value
 from rlmsa.agents.policy import SHIPPED, Policy, untrained_like
 from rlmsa.generator.networks import generate_mix
 from rlmsa.sim.parts import Rows
@@ -20,7 +23,8 @@ from tests.batteries import random_electric_day, shuttle
 from tests.fleets import random_fleet_day
 from tests.instances import greedy_trap, random_timetable, rank, with_next_trips
 
-VALUED, ALONE = (Policy.load(SHIPPED / name) for name in ("fleet_value", "general_offline"))
+VALUED = Policy.load(SHIPPED / "fleet_value")
+ALONE = without_fleet_value(VALUED)
 DAY = rlmsa.generate(3, trips=120, control_points=5, depots=2, electric="terminals")
 
 
@@ -51,14 +55,14 @@ def test_a_copied_row_ends_as_its_source_does(seed):
 def test_any_kind_of_day_gets_a_valid_schedule_that_is_no_better_than_the_optimum(make, seed):
     table = make(seed, 12)
     table = with_next_trips(table, seed) if make is random_timetable and seed % 2 else table
-    found, best = rlmsa.solve(table, "beam", width=16, seed=seed), rlmsa.solve(table)
+    found, best = rlmsa.solve(table, "beam", width=16, seed=seed), rlmsa.solve(table, "exact")
     assert not best.optimal or rank(found) >= rank(best) or found.cost == pytest.approx(best.cost)
 
 
 def test_a_wide_beam_finds_the_optimum_of_a_small_day_with_no_exchanges():
     for table in (greedy_trap(), shuttle(plugs=1, buses=2)):
         found = search_beam(table, VALUED, width=256).schedule
-        assert found.cost == pytest.approx(rlmsa.solve(table).cost)
+        assert found.cost == pytest.approx(rlmsa.solve(table, "exact").cost)
 
 
 def test_a_width_and_a_seed_give_one_schedule_on_any_number_of_cores():
@@ -129,3 +133,52 @@ def test_the_command_reports_the_beam_before_and_after_its_exchanges(cli):
 def test_what_the_beam_cannot_use_is_refused(options, message):
     with pytest.raises(rlmsa.InputError, match=message):
         rlmsa.solve(greedy_trap(), "beam", **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_copys_actions_drive_the_beams_own_schedule(seed):
+    ((actions,),) = beam_plays(DAY, VALUED, 16, [1.0], np.random.default_rng(seed))
+    simulator = offline_simulator([DAY], ALONE.agent, rewards=False)
+    simulator.reset([0], np.random.default_rng(0))
+    for action in actions:
+        simulator.step(action[None].astype(int))
+    assert simulator.done.all() and not simulator.masked_actions
+    found = search_beam(DAY, VALUED, width=16, seed=seed).schedule
+    assert simulator.schedule(0).blocks == found.blocks
+
+
+@pytest.mark.parametrize("sees_fleet", [False, True])
+def test_the_path_for_a_gpu_equals_the_cpus(monkeypatch, sees_fleet):
+    options = {"kind": "valued", "sees_fleet": sees_fleet}
+    agent = replace(VALUED.agent, features={"kind": "valued", "every": 2}, network=options)
+    network = untrained_like(with_fleet_value(ALONE, agent)).network
+    for own in network.parameters():
+        torch.nn.init.normal_(own, std=0.2)
+    simulator, rng = offline_simulator([DAY], agent, rewards=False), np.random.default_rng(0)
+    simulator.reset([0], rng)
+    seen = []
+    for _ in range(30):
+        play_at_random(simulator, rng, 1)
+        seen.append((simulator.observations.copy(), simulator.masks > 0))
+    given = [torch.tensor(np.concatenate(own)) for own in zip(*seen, strict=True)]
+    sparse = network(*given)
+    monkeypatch.setattr(torch.jit, "is_tracing", lambda: True)
+    assert 0 < sparse[1].count_nonzero() < 30
+    for one, other in zip(sparse, network(*given), strict=True):
+        assert torch.allclose(one, other, atol=1e-3)
+
+
+def test_with_few_plugs_the_default_runs_the_beam_and_exact_never_does(cli):
+    rlmsa.write(rlmsa.generate(3, trips=210, control_points=5, electric="terminals"), "city")
+    ran = cli("schedule", "city", "--time-limit", 1, "--out", "both")
+    said = re.search(r"blocks cost ([\d.]+)", " ".join((ran.out + ran.err).split()))
+    summary = json.loads(Path("both/summary.json").read_text())
+    assert 0 < summary["bound"] <= summary["cost"] <= float(said[1]) + 0.05
+    ran = cli("schedule", "city", "--time-limit", 0, "--method", "exact", "--out", "exact")
+    assert ran.code == 0 and "beam" not in ran.out + ran.err
+
+
+def test_a_day_that_is_proved_at_once_needs_no_beam(monkeypatch):
+    monkeypatch.setattr("rlmsa.solvers.beam.solve_beam", None)
+    found = rlmsa.solve(shuttle(plugs=1))
+    assert found.optimal and found.cost == pytest.approx(6)

@@ -2,6 +2,7 @@ import csv
 import os
 import subprocess
 import sys
+import threading
 import time
 import uuid
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 import psutil
 import torch
 
+from rlmsa.training.rllib.team import Team
 from rlmsa.training.sweep.trial import run_trial
 from rlmsa.training.tasks.compose import read_request
 from rlmsa.training.tasks.settings import read_settings
@@ -75,3 +77,19 @@ def train(*overrides, seed=0):
 
 def weights(report):
     return torch.cat([tensor.ravel() for tensor in report.policy.network.state_dict().values()])
+
+
+def teams(size):
+    held, meet = [None] * size, threading.Barrier(size, timeout=60)
+
+    def team(rank):
+        def total(values):
+            held[rank] = values
+            meet.wait()
+            added = sum(held)
+            meet.wait()
+            return added
+
+        return Team(rank, size, total)
+
+    return [*map(team, range(size))]

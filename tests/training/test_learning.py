@@ -40,7 +40,7 @@ def test_an_interrupt_keeps_the_best_episode_so_far(monkeypatch, tmp_path):
 
     monkeypatch.setattr(learning._Day, "_note_round", interrupting)
     schedule = rlmsa.learn(table := city(), time_limit=600, out=tmp_path / "kept")
-    first = rlmsa.solve(table, policy=SHIPPED / "general_offline", samples=1)
+    first = rlmsa.solve(table, policy=SHIPPED / "fleet_value", samples=1)
     assert rlmsa.check(schedule).valid and min(seen) < first.cost
     assert schedule.cost == pytest.approx(min(seen))
     assert len(read_curves(tmp_path / "kept")["best/cost"]) == 3

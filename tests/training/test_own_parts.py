@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ import torch
 
 import rlmsa
 import rlmsa.parts
-from rlmsa.training.rllib.experience import discounted_sums
 from rlmsa.training.tasks.compose import read_request
 from tests.own_parts import Recorder
 from tests.training.helpers import ROOT, SMALL, results, task_for, train, weights
@@ -205,33 +203,3 @@ def test_the_tutorial_runs_in_an_empty_folder_on_public_names(tmp_path):
         100 * (1 - costs[1] / costs[0]), abs=1e-3
     )
     assert float(rows["optimum"]["low"]) >= 0 and rows["rule:longest_waiting"]["low"]
-
-
-def test_the_fleets_value_trains_in_a_sweep_and_leaves_the_policy_alone(ray_cluster):
-    days = "timetable.mix.count=2", "validation.mix.count=1", "optimum_seconds=0"
-    small = (f"{name}.mix.most_trips=160" for name in ("timetable", "validation"))
-    settings = "algorithm.copies=16", "algorithm.plays=8", "episodes=32", "evaluations=1", "beam=4"
-    overrides = "recipe=fleet_value", *days, *small, *settings
-    before, after = task_for(*overrides).init.network, train(*overrides).policy.network
-    same = {
-        name: torch.equal(own, before.state_dict()[name])
-        for name, own in after.state_dict().items()
-    }
-    assert all(own for name, own in same.items() if name.startswith("policy."))
-    assert not same["value.bus.weight"]
-
-
-def test_the_values_target_is_a_worked_example():
-    last = np.array([0, 0, 1, 0, 0, 1], bool)
-    episodes = SimpleNamespace(
-        rewards=np.array([0, 0, 1, 0, 0, -1], np.float32),
-        values=np.array([5, 0, 7, 5, 0, 3], np.float32),
-        last=last,
-        days=np.zeros(6, int),
-        clock=np.array([0, 1, 2, 0, 1, 2]),
-        shares_days=True,
-        discounted=lambda terms, factor: discounted_sums(terms, last, float(factor)),
-    )
-    fit = rlmsa.parts.built_in("algorithm", "fleet_value")(trust=0.25)
-    # At the second look the values differ from their mean by 2, and the rewards to come by 1.
-    assert fit.returns(episodes)[fit.used_steps(episodes)].tolist() == [1.25, 1, -1.25, -1]

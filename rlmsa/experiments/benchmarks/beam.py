@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.agents.beam import search_beam
-from rlmsa.agents.general.offline.fleet_value import with_fleet_value
-from rlmsa.agents.policy import as_policy, untrained_like
-from rlmsa.agents.rollout import roll_out
-from rlmsa.api import BEAM, load_solver
+from rlmsa.agents.general.offline.fleet_value import without_fleet_value
+from rlmsa.agents.policy import Policy, as_policy, untrained_like
+from rlmsa.api import BEAM, Found, load_solver
 from rlmsa.checker.check import certify
 from rlmsa.experiments.benchmarks.measuring import on_all_cores, timed
 from rlmsa.experiments.benchmarks.setup import benchmark_task
@@ -26,7 +24,6 @@ _REAL_SECONDS = {"operator-par": 10, "kingston": 10, "tampa-hart": 60}
 _SEEDS = 5
 _WARM_UP_TRIPS, _WARM_UP_SECONDS = 12, 0.05
 _TASKS, _TASK_SECONDS = ("electric", "depots", "plain"), 2
-_WIDTHS = 8, 32, 128, 512
 _UNTRAINED, _SAMPLING = "beam, untrained", "sampling"
 _METHODS = BEAM, _UNTRAINED, _SAMPLING, "alns", "exact"
 
@@ -80,36 +77,27 @@ def task_sets() -> str:
     )
 
 
-def widths() -> str:
-    best = benchmark_task("task=electric").optima
-    kinds = "trained", "with an untrained value", "both untrained", _SAMPLING
-    cases = [(one.timetable, kind, width) for kind, width, one in product(kinds, _WIDTHS, best)]
-    costs = np.reshape(on_all_cores(_at_width, cases), (len(kinds), len(_WIDTHS), -1))
-    gaps = 100 * (costs / [one.cost for one in best] - 1).mean(axis=2)
-    rows = [(kind, *(f"{gap:.1f}" for gap in own)) for kind, own in zip(kinds, gaps, strict=True)]
-    return markdown_table(("% over the best known, by width", *map(str, _WIDTHS)), rows)
-
-
-def _at_width(timetable: Timetable, kind: str, width: int) -> float:
-    policy, alone = (as_policy(None, "offline", one) for one in ("fleet_value", "general_offline"))
-    if kind == _SAMPLING:
-        return roll_out(timetable, alone, width).best.cost
-    if kind != "trained":
-        is_both = kind == "both untrained"
-        policy = untrained_like(policy) if is_both else with_fleet_value(alone, policy.agent)
-    return search_beam(timetable, policy, width=width).schedule.cost
-
-
 def _run(timetable: Timetable, method: str, limit: float, seed: int) -> _Run:
     policy = None
     if method == _UNTRAINED:
         method, policy = BEAM, untrained_like(as_policy(None, "offline", "fleet_value"))
     elif method == _SAMPLING:
-        method, policy = "policy", as_policy(None, "offline", "general_offline")
-    first = select(timetable, range(min(len(timetable), _WARM_UP_TRIPS)))
-    # A process's first run loads the kernels, which no method should pay for.
-    load_solver(method, policy, time_limit=_WARM_UP_SECONDS).run(first)
-    solver = load_solver(method, policy, seed=seed, time_limit=limit)
-    found, seconds = timed(lambda: solver.run(timetable))
+        method, policy = "policy", without_fleet_value(as_policy(None, "offline", "fleet_value"))
+    found, seconds = run_warm(timetable, method, policy, limit, seed)
     before = None if found.before_exchanges is None else found.before_exchanges.cost
     return _Run(certify(found.schedule).cost, before, found.schedule.bound, seconds)
+
+
+def run_warm(
+    timetable: Timetable,
+    method: str | None,
+    policy: Policy | None,
+    limit: float | None,
+    seed: int = 0,
+) -> tuple[Found, float]:
+    """A process's first run loads the kernels and PyTorch, which no method should pay for."""
+    first = select(timetable, range(min(len(timetable), _WARM_UP_TRIPS)))
+    for own in (method,) if method else (BEAM, "exact"):
+        load_solver(own, policy, time_limit=limit and _WARM_UP_SECONDS).run(first)
+    solver = load_solver(method, policy, seed=seed, time_limit=limit)
+    return timed(lambda: solver.run(timetable))

@@ -1,11 +1,12 @@
-"""Learning one's own electric day, beside the methods without learning at equal time."""
+"""Learning one's own electric day, and the default, beside the other methods at equal time."""
 
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from rlmsa.agents.policy import as_policy, untrained_like
-from rlmsa.api import LEARN, solve
+from rlmsa.agents.policy import as_policy
+from rlmsa.api import BEAM, LEARN
+from rlmsa.experiments.benchmarks.beam import run_warm
 from rlmsa.experiments.benchmarks.measuring import on_all_cores, timed
 from rlmsa.experiments.real_data import ELECTRIC_DAYS, read_electric
 from rlmsa.problem.costs import Figures
@@ -15,8 +16,9 @@ from rlmsa.training.learning import learn_day
 
 _LONG_SECONDS = 150
 _SHORT_SECONDS = 10
-_LEARNING_SEEDS = dict(zip(ELECTRIC_DAYS, (range(5), range(1)), strict=True))
-_UNTRAINED, _ELECTRIC_AGENT = "policy, untrained", "policy, the electric agent"
+_MIDDLE_SECONDS = 60
+_LEARNING_SEEDS = dict(zip(ELECTRIC_DAYS, (range(3), range(1)), strict=True))
+_DEFAULT, _ELECTRIC_AGENT = "the default", "policy, the electric agent"
 _HEADER = "", "method", "limit, s", "cost", "each seed", "before exchanges", "buses", "gap %", "s"
 
 
@@ -28,9 +30,10 @@ class _Run(NamedTuple):
 
 
 def own_day(data: Path) -> str:
-    short = ("policy", _UNTRAINED, _ELECTRIC_AGENT, "alns", "exact")
-    methods = [("greedy", 0), *((one, _SHORT_SECONDS) for one in short)]
-    methods += [(one, _LONG_SECONDS) for one in (LEARN, "alns", "exact")]
+    methods = [("greedy", 0), ("policy", _SHORT_SECONDS), (_ELECTRIC_AGENT, _SHORT_SECONDS)]
+    for limit in (_SHORT_SECONDS, _MIDDLE_SECONDS, _LONG_SECONDS):
+        methods += [(one, limit) for one in (_DEFAULT, BEAM, "exact")]
+    methods += [(one, _LONG_SECONDS) for one in (LEARN, "alns")]
     cases = [
         (name, method, limit, seed)
         for method, limit in methods
@@ -66,13 +69,8 @@ def _run(data: Path, name: str, method: str, limit: float, seed: int) -> _Run:
     if method == LEARN:
         learned, seconds = timed(lambda: learn_day(timetable, limit, seed, cores=1))
         return _Run(learned.schedule.figures, seconds, None, learned.trained.cost)
-    policy = None
-    if method == _UNTRAINED:
-        policy = untrained_like(as_policy(None, "offline", "general_offline"))
-    elif method == _ELECTRIC_AGENT:
-        policy = as_policy(None, "offline", "electric")
-    kind = method.partition(",")[0]
-    schedule, seconds = timed(
-        lambda: solve(timetable, kind, policy=policy, time_limit=limit or None)
-    )
-    return _Run(schedule.figures, seconds, schedule.bound)
+    policy = as_policy(None, "offline", "electric") if method == _ELECTRIC_AGENT else None
+    kind = None if method == _DEFAULT else method.partition(",")[0]
+    found, seconds = run_warm(timetable, kind, policy, limit or None)
+    before = None if found.before_exchanges is None else found.before_exchanges.cost
+    return _Run(found.schedule.figures, seconds, found.schedule.bound, before)

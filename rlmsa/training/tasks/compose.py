@@ -25,6 +25,7 @@ Config = dict[str, Any]
 
 _MULTIRUN = ("-m", "--multirun")
 _OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "task", "validation", "test")
+_OWN_PARTS = r"\+*(algorithm|algorithm\.kind|agent|agent\.[\w.]+|init|recipe|search)="
 
 
 class Request(NamedTuple):
@@ -147,6 +148,7 @@ def _narrow_search(config: Config, own: list[str], overrides: Sequence[str]) -> 
 
 def _compose(overrides: Sequence[str]) -> Config:
     """Hydra wants a + before a key that its files lack. These need none, and are checked later."""
+    overrides = _with_fitting_preset(overrides)
     has_kind = any(one.lstrip("+").startswith("algorithm.kind=") for one in overrides)
     is_open = r"(validation|test)\.|timetable\.(mix|generate|rest_by\w+)\."
     if has_kind:
@@ -170,6 +172,16 @@ def _compose(overrides: Sequence[str]) -> Config:
                 f"this run has no {days} set to change. Add {days}=mix or {days}=PATH."
             )
     return cast(Config, config)
+
+
+def _with_fitting_preset(overrides: Sequence[str]) -> Sequence[str]:
+    """`preset=large` trains the beam's networks. A run that cannot gets one wide network."""
+    if "preset=large" not in overrides:
+        return overrides
+    wide = ["preset=wide" if one == "preset=large" else one for one in overrides]
+    has_own_parts = any(re.match(_OWN_PARTS, one) for one in overrides)
+    tasks = [one for one in overrides if re.match(r"\+*(task|phase)=", one)]
+    return wide if has_own_parts or _compose(tasks)["phase"] == "online" else overrides
 
 
 def _variants(overrides: Sequence[str]) -> dict[str, Config]:

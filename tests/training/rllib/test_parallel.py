@@ -1,6 +1,5 @@
 """Learners that play their own episodes, and learners with GPUs."""
 
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,25 +12,9 @@ from rlmsa.training.rllib.runner import BatchRunner, Round
 from rlmsa.training.rllib.team import Share, Team
 from rlmsa.training.sweep.placement import bundles, fitted
 from rlmsa.training.sweep.trial import run_trial
-from tests.training.helpers import SMALL, task_for, weights
+from tests.training.helpers import SMALL, task_for, teams, weights
 
 pytestmark = pytest.mark.usefixtures("ray_cluster")
-
-
-def teams(size):
-    held, meet = [None] * size, threading.Barrier(size, timeout=60)
-
-    def team(rank):
-        def total(values):
-            held[rank] = values
-            meet.wait()
-            added = sum(held)
-            meet.wait()
-            return added
-
-        return Team(rank, size, total)
-
-    return [*map(team, range(size))]
 
 
 @pytest.mark.parametrize("plays", [1, 2, 3])
