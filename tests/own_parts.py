@@ -39,6 +39,12 @@ class WithDropout(Network):
         return scores, scores.mean(1)
 
 
+class ValuesInAColumn(WithDropout):
+    def forward(self, observations, mask):
+        scores, values = super().forward(observations, mask)
+        return scores, values[:, None]
+
+
 class NeedsWidth(WithDropout):
     def __init__(self, layout, width):
         super().__init__(layout, width)

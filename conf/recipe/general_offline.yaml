@@ -1,5 +1,5 @@
 # @package _global_
-# The general agent's shipped weights, for `--method learn` and for days with few plugs.
+# The general agent's shipped weights, for `--method policy` on days with few plugs, and to start preset=large.
 defaults:
   - override /agent: general
   - override /timetable: mix

@@ -39,6 +39,8 @@ def demonstrations(
     schedule: Schedule, agent: Agent | str | Mapping[str, Any] = "general", *, points: int = 0
 ) -> Demonstration:
     """The episode of `rlmsa/Offline-v0` in which this agent follows a valid schedule."""
+    if not isinstance(schedule, Schedule):
+        raise InputError("demonstrations needs a schedule to follow, as from rlmsa.solve.")
     for violation in check(schedule).violations:
         raise InputError(f"the schedule to follow breaks a rule. {violation}")
     simulator = offline_simulator([schedule.timetable], as_agent(agent), points=points)

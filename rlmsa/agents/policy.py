@@ -95,7 +95,11 @@ class Policy:
         if (folder / "policy" / _DESCRIPTION).is_file():
             folder /= "policy"
         if not (folder / _DESCRIPTION).is_file():
-            raise InputError(f"{folder}: has no {_DESCRIPTION}. Give a trial's policy folder.")
+            trial = min(folder.glob("*/seed-*"), default=None)
+            hint = f", such as {trial}" if trial else ""
+            raise InputError(
+                f"{folder}: has no {_DESCRIPTION}. Give a trial's policy folder{hint}."
+            )
         stored = read_versioned(folder / _DESCRIPTION, FORMAT_VERSION)
         try:
             agent, layout = as_agent(stored["agent"]), Layout(**stored["layout"])
@@ -209,11 +213,30 @@ def padded_points(policy: Policy, timetables: Sequence[Timetable]) -> int:
 def require_fit(policy: Policy, simulator: Simulator) -> None:
     have, need = policy.layout, simulator.layout
     if have.sets != need.sets:
-        raise InputError(f"the policy reads the sets {have.sets}, but is given {need.sets}.")
+        read, given = (
+            ", ".join(f"{name} of {width} numbers a row" for name, width, _ in own.sets) or "none"
+            for own in (have, need)
+        )
+        raise InputError(
+            f"the policy reads the sets {read}, but is given {given}. Use the policy's own agent."
+        )
     if have[:2] != need[:2] or (policy.network.tied_to_slots and have.slots != need.slots):
         raise InputError(
             f"the policy reads {have.size} numbers and has {have.slots} actions, but this "
             f"timetable gives {need.size} and {need.slots}. Train it on this timetable."
+        )
+
+
+def require_shapes(policy: Policy, simulator: Simulator) -> None:
+    """Of a network's outputs, at the simulator's present decisions."""
+    observations, masks = map(torch.from_numpy, (simulator.observations, simulator.masks))
+    with torch.inference_mode():
+        outputs = policy.network(observations, masks)
+    found = [tuple(one.shape) for one in outputs] if isinstance(outputs, tuple) else "one tensor"
+    if found != (wanted := [tuple(masks.shape), (len(masks),)]):
+        raise InputError(
+            f"the network {type(policy.network).__name__} must return scores, (batch, slots), and "
+            f"values, (batch,). Here those would be {wanted}, but it gave {found}."
         )
 
 

@@ -22,7 +22,7 @@ class Line(NamedTuple):
     curves: Sequence[Curves]
 
 
-def draw_comparison(lines: Sequence[Line], path: Path) -> None:
+def draw_comparison(lines: Sequence[Line], path: Path, is_tested: bool) -> None:
     figure = Figure(figsize=(12, max(4.8, 1.2 + 0.3 * len(lines))), layout="constrained")
     learning, results = figure.subplots(1, 2, width_ratios=(3, 2))
     for row, (name, gaps, curves) in enumerate(lines):
@@ -35,13 +35,18 @@ def draw_comparison(lines: Sequence[Line], path: Path) -> None:
         results.annotate(label, end, (6, 0), textcoords="offset points", va="center")
     if learning.lines and learning.get_ylim()[1] > 3 * _LINEAR_GAP_PERCENT:
         compress_high_values(learning, _LINEAR_GAP_PERCENT)
-    learning.set(title="While training, without exploration", xlabel="episode", ylabel="gap, %")
+    learning.set(
+        title=f"While training, {'not on the test days' if is_tested else 'without exploration'}",
+        xlabel="episode; a band is the range over seeds",
+        ylabel="gap, %",
+    )
     learning.grid(alpha=0.25)
     if learning.lines:
         learning.legend(frameon=False, fontsize="small", ncols=2)
     results.set_yticks(range(len(lines)), [line.name for line in lines], parse_math=False)
     results.set(
-        title="Result, with yardsticks in grey", xlabel="gap to the optimum or its bound, %"
+        title=f"{'On the test days' if is_tested else 'Result'}, with yardsticks in grey",
+        xlabel="gap to the optimum or its bound, %; a dot is a seed",
     )
     results.invert_yaxis()
     results.margins(x=0.18)

@@ -203,3 +203,8 @@ def test_the_tutorial_runs_in_an_empty_folder_on_public_names(tmp_path):
         100 * (1 - costs[1] / costs[0]), abs=1e-3
     )
     assert float(rows["optimum"]["low"]) >= 0 and rows["rule:longest_waiting"]["low"]
+
+
+def test_a_network_with_outputs_of_the_wrong_shape_is_refused_before_training():
+    with pytest.raises(rlmsa.InputError, match=r"ValuesInAColumn must return .* \(1, 1\)"):
+        task_for(SMALL, f"agent.network.kind={OWN}:ValuesInAColumn")

@@ -30,7 +30,8 @@ def compare_runs(runs: Sequence[Path], against: str | None, draft: Path) -> None
         lines.append(Line(name, [result.gap_percent for result in entry.results], entry.curves))
     draft.mkdir()
     write_table(draft / "comparison.csv", ("variant", "seeds", *_MEANS, *Saving._fields[1:]), rows)
-    draw_comparison(lines, draft / "comparison.png")
+    is_tested = any(entry.has_test_set for entry in entries.values())
+    draw_comparison(lines, draft / "comparison.png", is_tested)
     print_table(
         "Means over seeds. Intervals are paired, at 95%, and need several seeds or timetables.",
         ["", "seeds", "buses", "deadhead min", "cost", "gap %", f"% cheaper than {reference.name}"],

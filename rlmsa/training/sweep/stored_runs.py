@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     costs: Array | None
     curves: Sequence[Curves] = ()
     days: str = ""
+    has_test_set: bool = False
 
     @property
     def seeds(self) -> list[int]:
@@ -53,7 +54,12 @@ def read_entries(run: Path, name: str) -> tuple[list[Entry], list[Entry]]:
         for variant, config in configs.items():
             own = _variant(run, Path(job, variant), config, stored.get("days", {}))
             if own is not None:
-                variants.append(own._replace(name=Path(name, job, variant).as_posix()))
+                variants.append(
+                    own._replace(
+                        name=Path(name, job, variant).as_posix(),
+                        has_test_set=bool(config.get("test")),
+                    )
+                )
         for row in _yardsticks(run / job) if variants else ():
             is_untrained = row.variant.startswith(UNTRAINED)
             label = Path(name, job, row.variant).as_posix() if is_untrained else row.variant

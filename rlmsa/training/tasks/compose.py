@@ -1,5 +1,6 @@
 """From a command line to the settings of each variant, through Hydra."""
 
+import difflib
 import json
 import re
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ Config = dict[str, Any]
 
 _MULTIRUN = ("-m", "--multirun")
 _OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "task", "validation", "test")
+_LIKELY_TYPO = 0.8
 _OWN_PARTS = r"\+*(algorithm|algorithm\.kind|agent|agent\.[\w.]+|init|recipe|search)="
 
 
@@ -149,6 +151,8 @@ def _narrow_search(config: Config, own: list[str], overrides: Sequence[str]) -> 
 def _compose(overrides: Sequence[str]) -> Config:
     """Hydra wants a + before a key that its files lack. These need none, and are checked later."""
     overrides = _with_fitting_preset(overrides)
+    removed = [days for days in SETS[1:] if _is_removed(days, overrides)]
+    overrides = [one for one in overrides if _group_of(one) not in removed]
     has_kind = any(one.lstrip("+").startswith("algorithm.kind=") for one in overrides)
     is_open = r"(validation|test)\.|timetable\.(mix|generate|rest_by\w+)\."
     if has_kind:
@@ -166,12 +170,27 @@ def _compose(overrides: Sequence[str]) -> Config:
         for_hydra.append(f"++{one.lstrip('+')}" if re.match(rf"\+*({is_open})", one) else one)
     config: Any = OmegaConf.to_container(compose("config", for_hydra), resolve=True)
     set_part_options(config["agent"], options)
+    for seed, days in enumerate(SETS[1:], 1):
+        if days in removed:
+            config[days] = None
+        elif isinstance((config.get(days) or {}).get("mix"), dict):
+            # The generator's own seed would make these the training days.
+            config[days]["mix"].setdefault("seed", seed)
     for days, _, _ in (one.partition(".") for one in overrides):
         if days in SETS[1:] and not config[days].keys() & {"path", "mix", "generate"}:
             raise InputError(
                 f"this run has no {days} set to change. Add {days}=mix or {days}=PATH."
             )
     return cast(Config, config)
+
+
+def _group_of(override: str) -> str:
+    return re.split(r"[.=]", override.lstrip("+~"))[0]
+
+
+def _is_removed(days: str, overrides: Sequence[str]) -> bool:
+    """Hydra would remove only the group's file, and keep what a task says of those days."""
+    return [one for one in overrides if _group_of(one) == days][-1:] == [f"~{days}"]
 
 
 def _with_fitting_preset(overrides: Sequence[str]) -> Sequence[str]:
@@ -241,6 +260,9 @@ def _explain(error: Exception, overrides: Sequence[str]) -> InputError:
             keys = _keys(_compose(groups))
         if match[1] in keys:
             return InputError(f"{match[1]} is not a setting of every variant. Write ++{match[1]}=.")
+        group = _group_of(match[1])
+        if group not in SETS and difflib.get_close_matches(group, SETS, cutoff=_LIKELY_TYPO):
+            return unknown("setting", group, SETS)
         return unknown("setting", match[1], keys)
     return InputError(f"bad override in {' '.join(overrides)}: {text.splitlines()[0]}")
 

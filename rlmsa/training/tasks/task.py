@@ -17,7 +17,14 @@ from rlmsa.agents.agent import Agent, Choice
 from rlmsa.agents.beam import search_beam
 from rlmsa.agents.following import planned_rewards
 from rlmsa.agents.general.offline.fleet_value import with_fleet_value
-from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit, untrained
+from rlmsa.agents.policy import (
+    Policy,
+    as_policy,
+    padded_points,
+    require_fit,
+    require_shapes,
+    untrained,
+)
 from rlmsa.agents.rollout import play
 from rlmsa.agents.traits import traits_of
 from rlmsa.api import solve
@@ -278,6 +285,7 @@ def _make_task(
     require_fit(policy, simulator)
     require_fit(policy, task.start_evaluation())
     simulator.reset([0], np.random.default_rng(0))
+    require_shapes(policy, simulator)
     simulator.step(simulator.masks.argmax(axis=1))
     simulator.totals()
     experience.draw(np.zeros((1, 1), np.float32), np.zeros(1, np.uint64), 0)

@@ -40,3 +40,17 @@ def test_null_leaves_a_group_out_or_is_refused():
     assert lr("preset=null", "search=null", "validation=null") == lr()
     with pytest.raises(InputError, match="algorithm=null"):
         lr("algorithm=null")
+
+
+@pytest.mark.parametrize("days", ["validation", "test"])
+def test_a_set_is_removed_whole_and_is_never_the_training_days(tmp_path, days):
+    def own(*overrides):
+        return read_request(overrides).jobs[""]["ppo"][days]
+
+    task = tmp_path / "task.yaml"
+    task.write_text(f"timetable: {{mix: {{count: 4}}}}\n{days}: {{mix: {{count: 2}}}}")
+    assert own(f"task={task}")["mix"]["count"] == 2
+    assert own(f"task={task}", f"{days}=null") is own("task=depots", f"{days}=null") is None
+    assert own(f"{days}.mix.count=2")["mix"]["seed"] == own(f"{days}=mix")["mix"]["seed"] != 0
+    with pytest.raises(InputError, match=f"Did you mean '{days}'"):
+        own(f"{days}s.mix.count=2")
