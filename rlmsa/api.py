@@ -42,6 +42,7 @@ class Found(NamedTuple):
     before_exchanges: Schedule | None = None
     write_training: Callable[[Path], None] | None = None
     kept: "Kept | None" = None
+    interrupted: bool = False
 
 
 class Solver(NamedTuple):
@@ -158,7 +159,8 @@ def load_solver(
         ("a width", width, (BEAM,)),
     ):
         if value is not None and method not in owners:
-            raise InputError(f"{name} is for the method {' or '.join(owners)}, not {method}.")
+            cure = f" Choose the method {owners[0]}." if is_default else ""
+            raise InputError(f"{name} is for the method {' or '.join(owners)}, not {method}.{cure}")
     if start is not None and method in ("greedy", "policy", BEAM):
         raise InputError(f"blocks to start from are for exact, alns and learn, not {method}.")
     if method == BEAM:
@@ -211,7 +213,12 @@ def _beam_solver(
         found = solve_beam(timetable, weights, seed, width, time_limit, show)
         note = f"The beam held {found.width:,.0f} copies of the day on average"
         note += ", and was interrupted." if found.interrupted else "."
-        return Found(found.schedule, notes=(note,), before_exchanges=found.before_exchanges)
+        return Found(
+            found.schedule,
+            notes=(note,),
+            before_exchanges=found.before_exchanges,
+            interrupted=found.interrupted,
+        )
 
     return Solver(BEAM, run)
 

@@ -41,7 +41,7 @@ class FleetLearning(Algorithm):
         require_whole("algorithm.beam_width", beam_width, 0)
         require_number("algorithm.imitation", imitation, 0)
         if imitation and not beam_width:
-            raise InputError("imitation needs a beam to imitate. Set algorithm.beam_width=32.")
+            raise InputError("imitation needs a beam to imitate. Add +algorithm.beam_width=32.")
         self._trust = trust
         self._policy_weight = policy_weight
         self._beam_width = beam_width

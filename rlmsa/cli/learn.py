@@ -42,6 +42,14 @@ def learning_solver(
             f"own choice cost {learned.first.cost:,.1f}. The folder has the trained policy, and "
             "events for TensorBoard."
         )
-        return Found(learned.schedule, None, (note,), None, learned.trained, learned.write)
+        return Found(
+            learned.schedule,
+            None,
+            (note,),
+            None,
+            learned.trained,
+            learned.write,
+            interrupted=learned.interrupted,
+        )
 
     return Solver(LEARN, run)

@@ -43,7 +43,9 @@ def measured_in(quantity: Quantity | None, metavar: str | None = None) -> dict[s
 
 
 IN_SECONDS = measured_in(SECONDS)
-Seed = Annotated[int, Option(help="Equal seeds give equal results.")]
+Seed = Annotated[
+    int, Option(help="Equal seeds give equal results, unless a time limit ends the search.")
+]
 HistoryFile = Annotated[
     Path | None,
     Option(help="Actual times, by trip or by stop.", rich_help_panel="Real days"),

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from rlmsa.api import LEARN, for_delay, load_solver, require_exact_for_delay
+from rlmsa.api import BEAM, LEARN, for_delay, load_solver, require_exact_for_delay
 from rlmsa.cli.learn import learning_solver
 from rlmsa.cli.options import IN_SECONDS, HistoryFile, Robust, Seed, Source, source_options
 from rlmsa.cli.output import Output, output_options
@@ -24,6 +24,7 @@ from rlmsa.solvers.agency import measure_agency
 from rlmsa.solvers.exact import TIME_LIMIT, without_range_limits
 from rlmsa.solvers.robust import trade_off
 
+_SECONDS_AFTER_AN_INTERRUPT = 3
 _DIESEL_SECONDS = 20
 
 
@@ -44,7 +45,8 @@ def schedule(
         int | None, Option(help="Rollouts for the policy to keep the best of; 64 by default.")
     ] = None,
     width: Annotated[
-        int | None, Option(help="Copies of the day for the beam, in place of a time limit.")
+        int | None,
+        Option(help="Copies of the day for the beam; by default as many as time allows."),
     ] = None,
     time_limit: Annotated[
         float | None,
@@ -102,14 +104,15 @@ def schedule(
         raise InputError("--delays stands in for a history. Give one or the other.")
     folder, records, robustness = output.folder("schedule"), source.history(history), None
     model = delay_model(delays, source.encoding) if delays else records
-    with bars.status(f"Scheduling {len(timetable):,} trips by {solver.method}"):
+    with bars.status(f"Scheduling {len(timetable):,} trips" + (f" by {method}" if method else "")):
         started = time.perf_counter()
         found = for_delay(solver, model, robust, time_limit, bars.show_gap).run(timetable)
         seconds = time.perf_counter() - started
     with bars.status("Solving the optimum to compare with"):
+        beside = time_limit if model or keep_blocks or solver.method == BEAM else None
         exact = load_solver(
             "exact",
-            time_limit=time_limit if model or keep_blocks else None,
+            time_limit=_SECONDS_AFTER_AN_INTERRUPT if found.interrupted else beside,
             progress=bars.show_gap,
             start=found.schedule if keep_blocks else first,
         )

@@ -47,7 +47,7 @@ def solve_by_both(
     beam, best = (one.figures.rank(timetable.costs) for one in (beamed.schedule, schedule))
     outcome = "improved on them" if best < beam else "found none better"
     if beamed.interrupted:
-        outcome, notes = "had no time, since the beam was interrupted", ()
+        notes = ("After the interrupt the exact method had almost no time, so its bound is weak.",)
     note = (
         "Plugs are limited, so the learned beam ran first. Its blocks cost "
         f"{beamed.schedule.cost:,.1f}, and the exact method {outcome}."

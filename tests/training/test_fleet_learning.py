@@ -30,6 +30,11 @@ JOB = (
 )
 
 
+def test_a_policy_learns_to_see_the_fleet(ray_cluster):
+    trained = train(*JOB, "agent.network.sees_fleet=true", "agent.features.every=1").policy
+    assert trained.network.shift.weight.any()
+
+
 @pytest.mark.parametrize(
     ("options", "moves_policy"),
     [
@@ -88,6 +93,7 @@ def test_three_learners_hold_the_guided_minibatches_of_one_with_no_group_split(r
     [
         ([], "valued"),
         (["task=electric"], "valued"),
+        (["agent.network.sees_fleet=true", "agent.features.every=1"], "valued"),
         (["task=delays"], "priced"),
         (["+ablation=algorithms"], "priced"),
         (["agent.network.width=256"], "priced"),

@@ -28,6 +28,7 @@ _MULTIRUN = ("-m", "--multirun")
 _OPTIONAL_GROUPS = ("ablation", "preset", "recipe", "search", "task", "validation", "test")
 _LIKELY_TYPO = 0.8
 _OWN_PARTS = r"\+*(algorithm|algorithm\.kind|agent|agent\.[\w.]+|init|recipe|search)="
+_OPTIONS_OF_THE_VALUE = r"\+*agent\.(network\.(sees_fleet|value_width)|features\.every)="
 
 
 class Request(NamedTuple):
@@ -198,7 +199,9 @@ def _with_fitting_preset(overrides: Sequence[str]) -> Sequence[str]:
     if "preset=large" not in overrides:
         return overrides
     wide = ["preset=wide" if one == "preset=large" else one for one in overrides]
-    has_own_parts = any(re.match(_OWN_PARTS, one) for one in overrides)
+    has_own_parts = any(
+        re.match(_OWN_PARTS, one) and not re.match(_OPTIONS_OF_THE_VALUE, one) for one in overrides
+    )
     tasks = [one for one in overrides if re.match(r"\+*(task|phase)=", one)]
     return wide if has_own_parts or _compose(tasks)["phase"] == "online" else overrides
 
