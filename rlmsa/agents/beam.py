@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -36,8 +36,10 @@ _MOST_BYTES = 1_000_000_000
 # No copy's decision takes less, so a time limit never needs more rows than this allows.
 _LEAST_DECISION_SECONDS = 5e-6
 _FIRST_TIMED_WIDTH = 32
-# The value reads so many copies at once, however many cores there are, and so rounds alike.
+# The most copies that the value reads at once. With any number of cores, it then rounds alike.
 _VALUED_AT_ONCE = 96
+# A step of fewer copies is over before another thread has started.
+_LEAST_SHARED = 48
 # In buses. Copies whose worths are closer than this are taken for the same.
 _SAME_WORTH = 1e-5
 _UNCOVERED_BUSES = 100
@@ -93,9 +95,8 @@ def search_beam(
 ) -> Searched:
     """Without a `width`, it is as wide as the time allows. `is_stopped` hears how much of the day
     is done, and once it is true, the best copy finishes the day alone."""
-    with one_thread(), ThreadPoolExecutor(cores) as pool:
-        each = pool.map if cores > 1 else map
-        beam = _Beam(timetable, policy, width, deadline, tuning, seed, cores, each)
+    with one_thread(), ThreadPoolExecutor(max(cores - 1, 1)) as pool:
+        beam = _Beam(timetable, policy, width, deadline, tuning, seed, cores, pool)
         pace, widths = _Pace(len(timetable), deadline), list[int]()
         now = beam.rows if width else min(_FIRST_TIMED_WIDTH, beam.rows)
         while (trip := beam.next_trip()) is not None:
@@ -111,7 +112,7 @@ def beam_plays(
 ) -> list[list[Array]]:
     """The actions of each copy, once each of these shares of the day is done. At the day's end
     there is only the best copy."""
-    beam = _Beam(timetable, policy, width, math.inf, Tuning(), rng, 1, map)
+    beam = _Beam(timetable, policy, width, math.inf, Tuning(), rng)
     beam.taken = np.full((beam.rows, len(timetable)), NONE, np.int16)
     found = []
     for share in shares:
@@ -157,22 +158,24 @@ class _Beam:
         deadline: float,
         tuning: Tuning,
         seed: int | np.random.Generator,
-        cores: int,
-        each: Callable[..., Iterable[Any]],
+        cores: int = 1,
+        pool: ThreadPoolExecutor | None = None,
     ) -> None:
         self._policy, self._value = with_its_value(policy)
-        self._tuning, self._each, self._rng = tuning, each, np.random.default_rng(seed)
+        self._tuning, self._rng = tuning, np.random.default_rng(seed)
+        self._cores, self._pool = cores, pool
         self._costs = timetable.costs
         self._simulator = simulator = _simulator(timetable, self._policy)
         self.rows = _rows(simulator, width, cores * (deadline - time.perf_counter()))
         first = self._log_chances(simulator, np.zeros(1, int))
-        simulator.repeat(self.rows)
+        simulator.make_room(self.rows)
         self._parts = simulator.in_parts(cores)
         self._logs = np.repeat(first, self.rows, axis=0)
         self._merit = np.zeros(self.rows)
         self._finished = simulator.done.copy()
-        # Rows are taken in this order, so that each core has its share of any number of them.
-        self._order = np.random.default_rng(0).permutation(self.rows)
+        # Rows are taken from each core's part in turn, so that all have their share of any number.
+        places = [np.arange(len(part.masks)) for _, part in self._parts]
+        self._order = np.argsort(np.concatenate(places), kind="stable")
         self.live = self._order[:1]
         # The slot that each copy took for each trip, if whoever wants that gives it the columns.
         self.taken: Array = np.zeros((self.rows, 0), np.int16)
@@ -209,7 +212,10 @@ class _Beam:
         actions[due] = slots
         simulator.done[:] = True
         simulator.done[due] = False
-        list(self._each(lambda part: self._advance(actions, *part), self._parts))
+        if len(due) < _LEAST_SHARED:
+            self._advance(actions, slice(None), simulator)
+        else:
+            self._each(lambda part: self._advance(actions, *part), self._parts)
         self._finished[due] = simulator.done[due]
 
     def thin(self, kept: int) -> None:
@@ -221,8 +227,10 @@ class _Beam:
         costs = simulator.costs() + OfflineCostInAdvance().potential(simulator)
         costs = costs / simulator.days.info["bus"][0]
         costs += _UNCOVERED_BUSES * simulator.state.episodes["uncovered"]
-        chunks = np.array_split(running, math.ceil(len(running) / _VALUED_AT_ONCE))
-        costs[running] -= np.concatenate([*self._each(self._values, chunks)])
+        # An even number of them, so that two cores end together.
+        pairs = math.ceil(len(running) / (2 * _VALUED_AT_ONCE))
+        chunks = np.array_split(running, 2 * pairs if len(running) >= _LEAST_SHARED else 1)
+        costs[running] -= np.concatenate(self._each(self._values, chunks))
         live = live[np.argsort(costs[live], kind="stable")]
         self.live = live = live[np.diff(costs[live], prepend=-np.inf) > _SAME_WORTH][:kept]
         self._merit[live] = (costs[live[0]] - costs[live]) / self._tuning.spread
@@ -236,6 +244,12 @@ class _Beam:
 
     def schedule(self, row: int) -> Schedule:
         return self._simulator.schedule(row)
+
+    def _each(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """This thread takes its share too, since waking another takes long."""
+        own = math.ceil(len(items) / self._cores)
+        others = self._pool.map(work, items[own:]) if self._pool else ()
+        return [*map(work, items[:own]), *others]
 
     def _branch(self, parents: Array) -> Array:
         is_free = np.ones(self.rows, bool)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rlmsa.compiling.kernels import kernel
+from rlmsa.compiling.kernels import kernel, threaded_kernel
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.driven import Driven
 from rlmsa.problem.fleet import Array
@@ -167,7 +167,7 @@ def _replace_masked(state: State, actions: Array) -> int:
     return replaced
 
 
-@kernel
+@threaded_kernel
 def _prepare_observation(state: State, observations: Array, masks: Array) -> None:
     observations[:] = 0
     for copy in range(len(masks)):

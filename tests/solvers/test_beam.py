@@ -40,7 +40,9 @@ def test_a_copied_row_ends_as_its_source_does(seed):
         np.random.default_rng(seed),
     )
     simulator.reset([0], rng)
-    simulator.repeat(4)
+    simulator.make_room(4)
+    simulator.copy_rows(np.zeros(3, int), np.arange(1, 4))
+    simulator.observe()
     play_at_random(simulator, rng, 40)
     simulator.copy_rows(np.array([0, 1]), np.array([2, 3]))
     while not simulator.done.all():
@@ -67,7 +69,7 @@ def test_a_wide_beam_finds_the_optimum_of_a_small_day_with_no_exchanges():
 
 def test_a_width_and_a_seed_give_one_schedule_on_any_number_of_cores():
     found = [
-        search_beam(DAY, VALUED, width=40, seed=seed, cores=cores).schedule.blocks
+        search_beam(DAY, VALUED, width=120, seed=seed, cores=cores).schedule.blocks
         for seed, cores in ((0, 1), (0, 3), (1, 1))
     ]
     assert found[0] == found[1] != found[2]

@@ -1,5 +1,6 @@
 """What more compute buys the beam: a greater width, longer training, and a second core."""
 
+import sys
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -37,7 +38,7 @@ def widths() -> str:
     cases = [(one.timetable, kind, width) for kind, width, one in product(kinds, _WIDTHS, best)]
     costs = np.reshape(on_all_cores(_cost, cases), (len(kinds), len(_WIDTHS), -1))
     rows = [
-        (kind, *(_gap(own, best) for own in by_width))
+        (kind, *(_gap(own, [one.cost for one in best]) for own in by_width))
         for kind, by_width in zip(kinds, costs, strict=True)
     ]
     return markdown_table(("% over the best known, by width", *map(str, _WIDTHS)), rows)
@@ -55,7 +56,10 @@ def budgets() -> str:
         cells = [name]
         for found, first in zip(own, least, strict=True):
             saving = Saving("", "", *paired_saving(found, first, same_seeds=False))
-            cells += [_gap(found, best), "" if own is least else str(saving)]
+            cells += [
+                _gap(found, [one.best_possible.cost for one in best]),
+                "" if own is least else str(saving),
+            ]
         rows.append(cells)
     header = ((f"gap % at width {one}", "% under the first row") for one in _JUDGED_WIDTHS)
     return markdown_table(("episodes", *(name for pair in header for name in pair)), rows)
@@ -65,17 +69,22 @@ def cores(data: Path) -> str:
     rows = []
     for name, seconds in _CORES_SECONDS.items():
         script = f"import {__name__} as own; own.print_width({str(data.resolve())!r}, {name!r}, "
-        runs = [run_python("-c", f"{script}{seconds}, {count})") for count in (1, 2)]
-        (one, _), (two, cost) = (map(float, run.output.split()) for run in runs)
+        # Watching the memory from outside would take a part of the second core.
+        runs = [run_python("-c", f"{script}{seconds}, {count})", watch=False) for count in (1, 2)]
+        (one, _, _), (two, cost, peak) = (map(float, run.output.split()) for run in runs)
         figures = f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}×", f"{cost:,.1f}"
-        rows.append((f"{name}, {seconds} s", *figures, f"{runs[1].megabytes:,.0f}"))
+        rows.append((f"{name}, {seconds} s", *figures, f"{peak / 1e6:,.0f}"))
     return markdown_table(("", "width on one core", "on two", "ratio", "cost on two", "MB"), rows)
 
 
 def print_width(data: str, name: str, seconds: float, count: int) -> None:
+    # Windows has no such module, and the other benchmarks should still run there.
+    import resource
+
     read = read_electric if name in ELECTRIC_DAYS else read_with_few_plugs
     found = solve_beam(read(Path(data), name), time_limit=seconds, cores=count)
-    print(found.width, found.schedule.cost)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(found.width, found.schedule.cost, peak if sys.platform == "darwin" else 1024 * peak)
 
 
 def _trained(episodes: int, out: Path) -> Sequence[Path | None]:
@@ -93,8 +102,8 @@ def _costs(policies: Sequence[Path | None], best: Sequence[Schedule]) -> Array:
     return np.reshape(on_all_cores(_cost, cases), (len(_JUDGED_WIDTHS), len(policies), -1))
 
 
-def _gap(costs: Array, best: Sequence[Schedule]) -> str:
-    return f"{100 * (costs / [one.cost for one in best] - 1).mean():.1f}"
+def _gap(costs: Array, least: Sequence[float]) -> str:
+    return f"{100 * (costs / np.array(least) - 1).mean():.1f}"
 
 
 def _cost(timetable: Timetable, kind: str, width: int, folder: Path | None = None) -> float:

@@ -54,9 +54,17 @@ class OfflineSimulator(Simulator):
         own = [self.charging.steps, self.charging.plugs] if self.charging else []
         return [*super().records(), *own]
 
-    def repeat(self, copies: int) -> None:
-        """Turns its one copy into so many. Neither its screening nor a reward may keep records."""
-        self._change_rows(lambda own: np.repeat(own, copies, axis=0))
+    def make_room(self, copies: int) -> None:
+        """Adds blank rows to its one copy, for `copy_rows`. They are done, and take no memory
+        until they are used. Neither its screening nor a reward may keep records."""
+
+        def with_blanks(own: Array) -> Array:
+            rows = np.zeros((copies, *own.shape[1:]), own.dtype)
+            rows[:1] = own
+            return rows
+
+        self._change_rows(with_blanks)
+        self.done[1:] = True
 
     def in_parts(self, count: int) -> list[tuple[slice, "OfflineSimulator"]]:
         """Simulators that are views of runs of its copies, for threads to step side by side."""
@@ -71,7 +79,8 @@ class OfflineSimulator(Simulator):
         """Makes each target's episode that of its source, but for what it observes."""
         buses, charging = self.state.buses, self.charging
         # There is a row of `buses` for each trip, and few of them are ever used.
-        in_use = int(self.state.episodes["fleet"].max()) * buses.itemsize
+        fleets = self.state.episodes["fleet"]
+        in_use = (int(fleets.max()) if fleets[targets].all() else buses.shape[1]) * buses.itemsize
         for own in (*self.state, *((charging.steps, charging.plugs) if charging else ())):
             rows = own.reshape(len(own), own[0].size).view(np.uint8)
             _copy_rows(rows, sources, targets, in_use if own is buses else rows.shape[1])
