@@ -95,7 +95,9 @@ def search_beam(
 ) -> Searched:
     """Without a `width`, it is as wide as the time allows. `is_stopped` hears how much of the day
     is done, and once it is true, the best copy finishes the day alone."""
-    with one_thread(), ThreadPoolExecutor(max(cores - 1, 1)) as pool:
+    # PyTorch's matrix library keeps its number of threads for each thread of ours.
+    pool = ThreadPoolExecutor(max(cores - 1, 1), initializer=torch.set_num_threads, initargs=(1,))
+    with one_thread(), pool:
         beam = _Beam(timetable, policy, width, deadline, tuning, seed, cores, pool)
         pace, widths = _Pace(len(timetable), deadline), list[int]()
         now = beam.rows if width else min(_FIRST_TIMED_WIDTH, beam.rows)
