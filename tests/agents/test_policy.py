@@ -68,7 +68,7 @@ def test_a_policy_comes_back_whole(saved, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2, but this rlmsa reads up to version 1"),
+        ({"format_version": 3}, "format version 3, but this rlmsa reads up to version 2"),
         ({"agent": {"name": "lookahead"}}, "does not fit the lookahead agent"),
         ({"agent": {"network": "os:system"}}, "not a subclass of rlmsa.parts.Network"),
         ({"phase": "online"}, "trained for the online phase"),

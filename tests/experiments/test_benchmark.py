@@ -2,12 +2,14 @@
 
 import shutil
 from itertools import starmap
+from types import SimpleNamespace
 
 import pytest
 
 import rlmsa
 from rlmsa.dispatch.dispatchers import DISPATCHERS
 from rlmsa.experiments.benchmarks import beam as bench_beam
+from rlmsa.experiments.benchmarks import beam_compute as bench_beam_compute
 from rlmsa.experiments.benchmarks import commands as bench_commands
 from rlmsa.experiments.benchmarks import depots as bench_depots
 from rlmsa.experiments.benchmarks import electric as bench_electric
@@ -108,7 +110,8 @@ def test_history_judges_each_plan_on_a_date_left_out(cli, tmp_path, monkeypatch)
 def test_speed_trains_on_both_paths(cli, monkeypatch, ray_cluster):
     for name, value in (("_SECONDS", 0.01), ("_TURNS", 1), ("_COPIES", 3), ("_CASES", {"ppo": ()})):
         monkeypatch.setattr(speed, name, value)
-    found = rows(cli("benchmark", "speed"))
+    *found, own = rows(cli("benchmark", "speed"))
+    assert "one's own algorithm" in own[0] and own[3].endswith("% of that")
     assert [row[0] for row in found[3:]] == ["sampling ppo", "training ppo"]
     for _, fast, stock, ratio in found[3:]:
         fast, stock = (float(cell.replace(",", "")) for cell in (fast, stock))
@@ -162,3 +165,12 @@ def test_the_beam_stands_beside_its_untrained_self_and_the_solvers(cli, tmp_path
     found = {row[1]: row[2] for row in rows(cli("benchmark", "beam", "--data", tmp_path))}
     assert [*found] == ["beam", "beam, untrained", "sampling", "alns", "exact", "bound"]
     assert found["beam"] == found["exact"] == found["bound"]
+
+
+def test_a_wider_beam_is_set_beside_sampling_and_the_best_known(cli, monkeypatch):
+    day = SimpleNamespace(optima=[rlmsa.solve(greedy_trap())])
+    monkeypatch.setattr(bench_beam_compute, "benchmark_task", lambda name: day)
+    monkeypatch.setattr(bench_beam_compute, "_WIDTHS", (1, 64))
+    monkeypatch.setattr(bench_beam_compute, "on_all_cores", lambda *given: [*starmap(*given)])
+    found = {name: gaps for name, *gaps in rows(cli("benchmark", "beam-widths"))}
+    assert found["trained"][0] == found["sampling"][0] and found["trained"][1] == "0.0"

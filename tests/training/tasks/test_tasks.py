@@ -108,7 +108,7 @@ def test_evaluate_refuses_bad_input(cli, arguments, message):
 
 def test_the_best_of_several_rollouts_is_what_solve_finds(cli, tmp_path):
     Path("days.yaml").write_text(
-        "task: depots\noptimum_seconds: 1\ntest.mix: {count: 2, most_trips: 160}\n"
+        "task: depots\noptimum_seconds: 1\ntest.mix: {count: 5, most_trips: 160}\n"
     )
     assert (
         cli("evaluate", "shipped", "--task", "days.yaml", "--samples", 6, "--out", "six").code == 0
