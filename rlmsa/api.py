@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from rlmsa.checker.check import certify, check
 from rlmsa.problem.edits import has_few_plugs
 from rlmsa.problem.errors import InputError, require_whole, unknown
+from rlmsa.problem.old_plan import OldPlan, as_old_plan, matched
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.found import Found
 
 if TYPE_CHECKING:
     from rlmsa.agents.policy import Policy
@@ -22,27 +24,10 @@ if TYPE_CHECKING:
     from rlmsa.formats.delays import Delays
     from rlmsa.formats.outages import Outages
     from rlmsa.problem.history import History
-    from rlmsa.solvers.keeping import Kept
-    from rlmsa.solvers.robust import Planned
 
 METHODS = ("exact", "greedy", "alns", "policy")
 BEAM, LEARN = "beam", "learn"
-
-
-class Found(NamedTuple):
-    """`single` is a policy's rollout without sampling. `notes` say how far a search got. A plan for
-    delay is also `planned`, with its lateness. One that was learned has what it was
-    `before_exchanges`, and can `write_training` into a folder. `kept` says what became of a
-    planner's own blocks."""
-
-    schedule: Schedule
-    single: Schedule | None = None
-    notes: tuple[str, ...] = ()
-    planned: "Planned | None" = None
-    before_exchanges: Schedule | None = None
-    write_training: Callable[[Path], None] | None = None
-    kept: "Kept | None" = None
-    interrupted: bool = False
+_ALNS_SECONDS = 10
 
 
 class Solver(NamedTuple):
@@ -65,6 +50,7 @@ def solve(
     robust: bool = False,
     start: Schedule | None = None,
     width: int | None = None,
+    previous: Schedule | None = None,
 ) -> Schedule:
     """A checked schedule by "exact", "greedy", "alns", "policy" or "beam".
 
@@ -76,14 +62,48 @@ def solve(
     With `delays`, such as a `History`, it returns the cheapest schedule that passes on the least
     lateness, or if `robust`, the cheapest with that lateness counted in. "exact" and "alns" can
     `start` from a valid schedule, and return none worse.
+
+    With a `previous` schedule, which may be of an earlier timetable, each changed link costs the
+    timetable's `changed_link`, the old link wins a tie, and the buses keep their names.
     """
+    require_one_of(start, previous)
     start = checked_start(timetable, start, delays is not None)
     solver = load_solver(
         method, policy, samples, seed, time_limit, iterations, start=start, width=width
     )
-    schedule = for_delay(solver, delays, robust, time_limit).run(timetable).schedule
+    solver = for_delay(solver, delays, robust, time_limit)
+    old = None if previous is None else matched(as_old_plan(previous), timetable)
+    schedule = by_link_rules(solver, old, seed, time_limit, iterations).run(timetable).schedule
     certify(schedule)
     return schedule
+
+
+def require_one_of(start: object, previous: object) -> None:
+    if start is not None and previous is not None:
+        raise InputError("planning again starts from the previous blocks. Leave out the start.")
+
+
+def by_link_rules(
+    solver: Solver,
+    old: OldPlan | None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+) -> Solver:
+    """The solver as it keeps to an old plan, and to any links that the timetable forbids."""
+
+    def run(timetable: Timetable) -> Found:
+        if old is None and timetable._link_rules is None:
+            return solver.run(timetable)
+        from rlmsa.solvers.exact import TIME_LIMIT
+        from rlmsa.solvers.replanning import Replanner
+
+        is_exact = solver.method == "exact"
+        usual = TIME_LIMIT if is_exact else _ALNS_SECONDS
+        seconds = usual if time_limit is None else time_limit
+        return Replanner(solver.run, is_exact, seed, seconds, iterations).plan(timetable, old)
+
+    return Solver(solver.method, run)
 
 
 def checked_start(
@@ -174,7 +194,7 @@ def load_solver(
     if method == "alns":
         from rlmsa.solvers.search import solve_alns
 
-        limit = 10 if time_limit is None else time_limit
+        limit = _ALNS_SECONDS if time_limit is None else time_limit
         return Solver(method, lambda one: Found(solve_alns(one, seed, limit, iterations, start)))
     if method == "greedy":
         from rlmsa.solvers.greedy import solve_greedy

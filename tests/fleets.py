@@ -84,8 +84,11 @@ def _draw(rng, trips, complete):
     return with_next_trips(table, int(rng.integers(100))) if rng.random() < 0.2 else table
 
 
-def brute_force(table):
-    """The best (uncovered, buses if they come first, cost, line changes)."""
+def brute_force(table, further_cost=lambda blocks: 0):
+    """The best (uncovered, buses if they come first, cost, line changes).
+
+    `further_cost` is of a whole schedule's blocks, as lists of trip ids.
+    """
     costs, place, trips = table.costs, table.point_index, table.trips
     prices = {kind.name: kind.cost or costs.bus for kind in table.vehicles} or {"": costs.bus}
     buses = {
@@ -154,6 +157,7 @@ def brute_force(table):
             cost = sum(
                 block_cost(block, *owner) for block, owner in zip(blocks, owners, strict=True)
             )
+            cost += further_cost([[trips[number].id for number in block] for block in blocks])
             if cost == math.inf or any(
                 pair not in links and run & {*pair} for pair in table.next_trips.items()
             ):

@@ -40,3 +40,4 @@ costs:
   buses_first: null
   line_change: null
   layover_minute: null
+  changed_link: null

@@ -227,7 +227,8 @@ def _fleet_violations(schedule: Schedule, driven: Driven | None) -> Iterator[Vio
 def _broken_links(
     schedule: Schedule, runs: Mapping[str, list[str]], driven: Driven | None
 ) -> Iterator[Violation]:
-    """A plan runs both of two bound trips or neither. A driven day may lose either one."""
+    """A plan runs both of two bound trips or neither. A driven day may lose either one, and may
+    use a link that is forbidden to a plan."""
     in_turn = {
         pair
         for block in schedule.blocks
@@ -238,6 +239,11 @@ def _broken_links(
         if pair not in in_turn and len(buses) > (driven is not None):
             message = f"one bus must run trip {pair[0]} and then trip {pair[1]}"
             yield Violation("broken-link", buses[0], message)
+    rules, ids = schedule.timetable._link_rules, schedule.timetable.trip_ids
+    for before, after in rules.never.tolist() if rules and driven is None else ():
+        if (ids[before], ids[after]) in in_turn:
+            message = f"no bus may run trip {ids[before]} and then trip {ids[after]}"
+            yield Violation("forbidden-link", runs[ids[before]][0], message)
 
 
 def _name(leg: Leg) -> str:

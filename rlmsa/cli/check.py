@@ -1,5 +1,6 @@
 """`rlmsa check`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,15 @@ import numpy as np
 from typer import Argument, Exit, Option
 
 from rlmsa.checker.check import check as check_blocks
-from rlmsa.cli.options import ChargerOut, ConsumptionOption, MaxLate, Source, source_options
-from rlmsa.cli.own_blocks import as_given
+from rlmsa.cli.options import (
+    ChargerOut,
+    ConsumptionOption,
+    LinksFile,
+    MaxLate,
+    Source,
+    source_options,
+)
+from rlmsa.cli.own_blocks import as_given, old_plan
 from rlmsa.cli.shared import sharing
 from rlmsa.formats.breakdowns import read_breakdowns
 from rlmsa.formats.consumption import is_consumption_file, read_consumption, read_factor
@@ -36,10 +44,22 @@ def check(
     ] = None,
     consumption: ConsumptionOption = None,
     charger_out: ChargerOut = None,
+    previous: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|agency",
+            help="Count the changed links from these blocks.",
+            rich_help_panel="Planning again",
+        ),
+    ] = None,
+    links: LinksFile = None,
 ) -> None:
     """Exit 0 if the blocks are valid and complete, or 1 with each violation."""
+    source = source.with_links(links)
     timetable, driven, notes = source.timetable, None, list[str]()
     schedule = as_given(source, str(blocks), notes)
+    if previous is not None:
+        schedule = replace(schedule, previous=old_plan(source, previous, notes).trips)
     if any(one is not None for one in (delays, breakdowns, consumption, charger_out)):
         require_number("--max-late", max_late, 0)
         extra = delay_model(delays, source.encoding)(timetable, np.random.default_rng([0, 0]))

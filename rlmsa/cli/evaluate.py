@@ -11,7 +11,7 @@ def evaluate(
     task: Annotated[
         str,
         Option(
-            help="plain, depots, electric, delays, electric_delays or a task file.",
+            help="plain, depots, electric, delays, electric_delays, changes or a task file.",
             metavar="NAME|FILE.yaml",
         ),
     ],

@@ -42,6 +42,8 @@ _BENCHMARKS = {
     "beam-cores": ("beam_compute", "cores", True),
     "congestion": ("online", "congestion", True),
     "dispatchers": ("online", "dispatchers", True),
+    "changes": ("changes", "changes", True),
+    "replanning": ("replanning", "replanning", True),
     "history": ("history", "history", True),
     "stop-visits": ("history", "stop_visits", False),
     "year": ("history", "year", False),

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from rlmsa.api import LEARN, Found, Solver
+from rlmsa.api import LEARN, Solver
 from rlmsa.problem.errors import InputError, counted
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.terminal import Bars
+from rlmsa.solvers.found import Found
 
 
 def learning_solver(

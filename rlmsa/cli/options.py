@@ -1,6 +1,6 @@
 """The options for reading a timetable, which `schedule`, `check` and `simulate` share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -9,19 +9,29 @@ from typer import Argument, BadParameter, Option
 
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions
 from rlmsa.formats.history import read_history
+from rlmsa.formats.links import with_links
 from rlmsa.formats.reading import read_source
 from rlmsa.formats.tables.cells import CellError, as_number
 from rlmsa.formats.tables.units import KMH, KWH, KWH_PER_KM, METRES, MINUTES, SECONDS, Quantity
 from rlmsa.formats.timetables.fleet_tables import DEFAULT_KWH_PER_KM, FleetOptions
 from rlmsa.formats.timetables.own_blocks import Blocks
 from rlmsa.formats.timetables.trip_rows import TableOptions
+from rlmsa.problem.costs import USUAL_LINK_PRICE
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.problem.history import History
 from rlmsa.problem.rules import Rules
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.terminal import Bars
 
-_WEIGHTS = ("bus", "deadhead_minute", "uncovered", "late_minute", "line_change", "layover_minute")
+_WEIGHTS = (
+    "bus",
+    "deadhead_minute",
+    "uncovered",
+    "late_minute",
+    "line_change",
+    "layover_minute",
+    "changed_link",
+)
 
 
 def measured_in(quantity: Quantity | None, metavar: str | None = None) -> dict[str, Any]:
@@ -59,6 +69,12 @@ Robust = Annotated[
 MaxLate = Annotated[
     float, Option(help="Minutes that a trip may wait for a bus.", **measured_in(MINUTES))
 ]
+LinksFile = Annotated[
+    Path | None,
+    Option(
+        help="A table of from_trip, to_trip, rule: must or never.", rich_help_panel="Planning again"
+    ),
+]
 ConsumptionOption = Annotated[
     str | None,
     Option(
@@ -82,6 +98,21 @@ class Source(NamedTuple):
     own_blocks: Blocks | None
     feed: Feed | None
     encoding: str | None
+    path: Path
+    given_costs: Collection[str]
+
+    def with_links(self, path: Path | None) -> "Source":
+        if path is None:
+            return self
+        return self._replace(timetable=with_links(self.timetable, path, self.encoding))
+
+    def with_usual_price(self) -> "Source":
+        """For planning again, unless the user or a saved timetable has set one."""
+        costs = self.timetable.costs
+        if costs.changed_link or "changed_link" in self.given_costs:
+            return self
+        costs = replace(costs, changed_link=USUAL_LINK_PRICE)
+        return self._replace(timetable=replace(self.timetable, costs=costs))
 
     def history(self, path: Path | None) -> History | None:
         with Bars().status(f"Reading {path}"):
@@ -227,7 +258,8 @@ def source_options(
         read, blocks, feed = read_source(
             timetable, options, tables, fleet, rules, deadheads, encoding
         )
-    return Source(replace(read, costs=replace(read.costs, **changes)), blocks, feed, encoding)
+    priced = replace(read, costs=replace(read.costs, **changes))
+    return Source(priced, blocks, feed, encoding, timetable.expanduser(), changes)
 
 
 def _pairs(flag: str, given: list[str] | None, parse: Callable[[str], float]) -> dict[str, float]:

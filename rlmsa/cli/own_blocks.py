@@ -1,15 +1,17 @@
-"""The planner's own blocks, for `check`, `--blocks`, `--keep-blocks` and `--start`."""
+"""The planner's own blocks, for `check` and for the options that take them."""
 
 from pathlib import Path
 
-from rlmsa.api import Found, Solver, checked_start
+from rlmsa.api import Solver, checked_start
 from rlmsa.checker.check import check
 from rlmsa.cli.options import Source
-from rlmsa.formats.blocks import filled_in, read_listed_blocks, read_noted_blocks
+from rlmsa.formats.blocks import filled_in, read_listed_blocks, read_noted_blocks, read_old_plan
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.homes import ListedBlock
-from rlmsa.problem.schedule import Schedule
+from rlmsa.problem.old_plan import OldPlan
+from rlmsa.problem.schedule import TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.found import Found
 
 _AGENCY = "agency"
 
@@ -28,18 +30,30 @@ def listed_blocks(source: Source, given: str, notes: list[str]) -> dict[str, Lis
 def as_given(source: Source, given: str, notes: list[str]) -> Schedule:
     if _means_agency(given):
         return filled_in(source.timetable, listed_blocks(source, given, notes))
-    if (Path(given) / "blocks.csv").is_file():
-        raise InputError(f"{given}: is a folder. Its blocks are in {Path(given) / 'blocks.csv'}.")
-    return read_noted_blocks(source.timetable, Path(given), source.encoding, notes)
+    return read_noted_blocks(source.timetable, _file(given), source.encoding, notes)
+
+
+def old_plan(source: Source, given: str, notes: list[str]) -> OldPlan:
+    if not _means_agency(given):
+        return read_old_plan(source.timetable, _file(given), source.encoding, notes)
+    trips = source.timetable.trips
+    blocks = (
+        Block(bus, tuple(Leg(TRIP, *trips[trip][:6]) for trip in block.trips))
+        for bus, block in listed_blocks(source, given, notes).items()
+    )
+    return OldPlan(tuple(blocks), {}, {})
 
 
 def start_of(source: Source, given: str, has_delays: bool, notes: list[str]) -> Schedule | None:
-    """Electric blocks that break a rule have their charging planned first."""
+    """Blocks that break a rule, as they do once a trip is retimed, keep only their trips, depots
+    and types. Their empty runs and charging are planned again."""
     timetable = source.timetable
     # This also refuses a trip that is in two blocks, with its row.
     listed = listed_blocks(source, given, notes)
     start = as_given(source, given, [])
-    if timetable.electric and not check(start).valid:
+    if not timetable.electric and not check(start).valid:
+        start = filled_in(timetable, listed)
+    elif not check(start).valid:
         # Only electric days need Numba.
         from rlmsa.solvers.keeping import keep_blocks
 
@@ -55,6 +69,12 @@ def keeping_solver(listed: dict[str, ListedBlock]) -> Solver:
         return Found(kept.schedule, kept=kept)
 
     return Solver("keeping blocks", run)
+
+
+def _file(given: str) -> Path:
+    if (Path(given) / "blocks.csv").is_file():
+        raise InputError(f"{given}: is a folder. Its blocks are in {Path(given) / 'blocks.csv'}.")
+    return Path(given)
 
 
 def _means_agency(given: str) -> bool:

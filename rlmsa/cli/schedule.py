@@ -7,16 +7,34 @@ from typing import Annotated
 
 from typer import Option
 
-from rlmsa.api import BEAM, LEARN, for_delay, load_solver, require_exact_for_delay
+from rlmsa.api import (
+    BEAM,
+    LEARN,
+    by_link_rules,
+    for_delay,
+    load_solver,
+    require_exact_for_delay,
+    require_one_of,
+)
 from rlmsa.cli.learn import learning_solver
-from rlmsa.cli.options import IN_SECONDS, HistoryFile, Robust, Seed, Source, source_options
+from rlmsa.cli.options import (
+    IN_SECONDS,
+    HistoryFile,
+    LinksFile,
+    Robust,
+    Seed,
+    Source,
+    source_options,
+)
 from rlmsa.cli.output import Output, output_options
-from rlmsa.cli.own_blocks import keeping_solver, listed_blocks, start_of
+from rlmsa.cli.own_blocks import keeping_solver, listed_blocks, old_plan, start_of
 from rlmsa.cli.shared import sharing
 from rlmsa.formats.delays import delay_model
+from rlmsa.formats.gtfs.saved_feed import SAVED_FEED, read_saved_feed
 from rlmsa.problem.edits import without_batteries
 from rlmsa.problem.errors import InputError
 from rlmsa.report.kept import KeptBlocks
+from rlmsa.report.plan_changes import PlanChanges
 from rlmsa.report.planning import Planning
 from rlmsa.report.robustness import Robustness
 from rlmsa.report.terminal import Bars
@@ -78,16 +96,32 @@ def schedule(
         ),
     ] = None,
     robust: Robust = False,
+    previous: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|agency",
+            help="Change these blocks as little as pays. A changed link costs 0.5 by default.",
+            rich_help_panel="Planning again",
+        ),
+    ] = None,
+    links: LinksFile = None,
     *,
     output: Output,
 ) -> None:
     """Give every trip a bus, and write the blocks and a report."""
-    timetable, feed, bars = source.timetable, source.feed, Bars()
-    if keep_blocks and any((method, policy, samples, width, iterations, start, history, delays)):
+    others = method, policy, samples, width, iterations, start, history, delays, previous, links
+    if keep_blocks and any(others):
         raise InputError(
-            "--keep-blocks plans only the charging, so it goes with no method, start or delays."
+            "--keep-blocks plans only the charging, so it goes with no method, start or delays, "
+            "and with neither --previous nor --links."
         )
-    notes = list[str]()
+    require_one_of(start, previous)
+    source = (source if previous is None else source.with_usual_price()).with_links(links)
+    ruled, feed, bars, notes = source.timetable, source.feed, Bars(), list[str]()
+    timetable = replace(ruled, _link_rules=None) if links else ruled
+    if (source.path / SAVED_FEED).is_file() and feed is None:
+        feed = read_saved_feed(source.path / SAVED_FEED, timetable, notes)
+    old = None if previous is None else old_plan(source, previous, notes)
     with bars.status("Reading the blocks to start from"):
         first = start_of(source, start, bool(history or delays), notes) if start else None
     if keep_blocks:
@@ -106,17 +140,20 @@ def schedule(
     model = delay_model(delays, source.encoding) if delays else records
     with bars.status(f"Scheduling {len(timetable):,} trips" + (f" by {method}" if method else "")):
         started = time.perf_counter()
-        found = for_delay(solver, model, robust, time_limit, bars.show_gap).run(timetable)
+        solver = for_delay(solver, model, robust, time_limit, bars.show_gap)
+        found = by_link_rules(solver, old, seed, time_limit, iterations).run(ruled)
         seconds = time.perf_counter() - started
     with bars.status("Solving the optimum to compare with"):
         beside = time_limit if model or keep_blocks or solver.method == BEAM else None
+        beside = _SECONDS_AFTER_AN_INTERRUPT if found.interrupted else beside
         exact = load_solver(
             "exact",
-            time_limit=_SECONDS_AFTER_AN_INTERRUPT if found.interrupted else beside,
+            time_limit=beside,
             progress=bars.show_gap,
             start=found.schedule if keep_blocks else first,
         )
-        best = found if solver.method == "exact" and model is None else exact.run(timetable)
+        exact = by_link_rules(exact, old, seed, beside)
+        best = found if solver.method == "exact" and model is None else exact.run(ruled)
     if found.planned is not None:
         with bars.status("Solving the plans for cheaper and dearer lateness"):
             limit = TIME_LIMIT if time_limit is None else time_limit
@@ -132,7 +169,7 @@ def schedule(
                 found.schedule, best.schedule, key=lambda one: one.figures.rank(timetable.costs)
             )
             diesel = without_range_limits(
-                replace(cheapest, timetable=timetable), limit, bars.show_gap
+                replace(cheapest, timetable=timetable, previous=None), limit, bars.show_gap
             )
     with bars.status("Measuring the agency's blocks"):
         agency = measure_agency(plain, [*source.own_blocks.values()]) if source.own_blocks else None
@@ -150,5 +187,6 @@ def schedule(
         found.before_exchanges,
         found.write_training,
         found.kept and KeptBlocks(found.kept),
+        PlanChanges(found.schedule, old, found.fresh, ruled) if old and found.fresh else None,
     )
     output.deliver(timetable, planning, folder)

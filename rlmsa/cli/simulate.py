@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice, tee
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,13 +30,17 @@ from rlmsa.dispatch import dispatchers
 from rlmsa.formats.consumption import VARIED
 from rlmsa.formats.delays import delay_model
 from rlmsa.formats.outages import outage_text
+from rlmsa.formats.tables.cells import CellError, as_number
 from rlmsa.formats.tables.units import MINUTES
+from rlmsa.problem.costs import Costs
 from rlmsa.problem.delays import RANDOM_MODELS
 from rlmsa.problem.driven import Outage
 from rlmsa.problem.errors import InputError, require_whole
 from rlmsa.problem.own_code import is_own
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.exact import TIME_LIMIT
+
+_DAYS_AT_EACH_PRICE = 3
 
 
 @sharing(source=source_options, output=output_options)
@@ -54,7 +59,7 @@ def simulate(
         Option(
             metavar="plan|fifo|reoptimize|rl-msa|policy|all",
             help="One, all, or several with commas between, also your own as module:function. By "
-            "default policy, or with batteries reoptimize.",
+            "default policy, or with batteries or a price on changed links reoptimize.",
         ),
     ] = None,
     days: Annotated[
@@ -93,12 +98,27 @@ def simulate(
     reveal: Annotated[
         str, Option(metavar="noisy|exact", help="How a running bus shows its delay.")
     ] = "noisy",
+    link_prices: Annotated[
+        str,
+        Option(
+            metavar="PRICES|none",
+            help="With reoptimize, the prices of a changed link that the page compares.",
+        ),
+    ] = "0,0.5,2",
     *,
     output: Output,
 ) -> None:
     """Drive the plan through days of delay, and report how it stands up."""
     from rlmsa.cli.stored_bound import stored_best
-    from rlmsa.dispatch.simulation import Case, drawn_days, recorded_days, simulate_days, warm_up
+    from rlmsa.dispatch.simulation import (
+        Case,
+        at_link_prices,
+        drawn_days,
+        recorded_days,
+        simulate_days,
+        warm_up,
+    )
+    from rlmsa.report.link_prices import LinkPrices
     from rlmsa.report.simulation import Best, SimulationReport
     from rlmsa.sim.online.conditions import read_hazards
 
@@ -110,7 +130,7 @@ def simulate(
     )
     for name in names:
         dispatchers.require_known(name)
-    weights = _weights(names, policy, offline_policy)
+    weights, prices = _weights(names, policy, offline_policy), _prices(link_prices)
     replays = history is not None and days is None and delays is None
     if history is None:
         delays = delays or ("mild" if (days or 1) > 1 else "none")
@@ -163,13 +183,39 @@ def simulate(
         name: partial(dispatchers.dispatcher, name, window=window, **weights.get(name, {}))
         for name in names
     }
+    cases, again = tee(cases)
+    first_cases = [*islice(again, _DAYS_AT_EACH_PRICE)]
+    del again
     with bars.status("Preparing the dispatchers"):
         warm_up(operation, [make for name, make in makers.items() if not is_own(name)])
     with bars:
         for name in makers:
             bars.update(name, 0, count)
         simulation = simulate_days(operation, makers, cases, hazards, seed, on_day=bars.update)
-    output.deliver(timetable, SimulationReport(simulation, notes, best, source.feed), folder)
+    curve, chosen = None, timetable.costs.changed_link
+    if (
+        prices
+        and "reoptimize" in names
+        and any(day.schedule.cost != own.cost for day in simulation.days["reoptimize"])
+    ):
+        with bars.status("Driving the first days at other prices for a change"):
+            others = at_link_prices(first_cases, [None, *(prices - {chosen})], hazards, seed)
+        curve = LinkPrices(
+            {**others, chosen: simulation.days["reoptimize"][: len(first_cases)]}, chosen
+        )
+    output.deliver(timetable, SimulationReport(simulation, notes, best, source.feed, curve), folder)
+
+
+def _prices(given: str) -> set[float]:
+    try:
+        prices = set() if given.lower() == "none" else {*map(as_number, given.split(","))}
+    except CellError:
+        raise InputError(
+            f"--link-prices {given}: write numbers with commas between, or none."
+        ) from None
+    for price in prices:
+        Costs(changed_link=price)
+    return prices
 
 
 def _require_days(count: int, spares: int, max_late: float, seed: int) -> None:

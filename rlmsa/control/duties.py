@@ -5,6 +5,7 @@ import numpy as np
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.control.choosing import lacking_kwh, may_run
 from rlmsa.control.memory import Control, notes_of
+from rlmsa.control.moments import skip_closed_trips
 from rlmsa.sim.online.charge_checks import (
     bound_trip,
     can_charge_at,
@@ -178,9 +179,3 @@ def _seeks_charger(online: Control, copy: int, bus: Records, number: int) -> boo
         if needed <= kind.capacity and arrival < soonest:
             chosen, soonest = point, arrival
     return chosen != NONE and _go(online, copy, bus, chosen)
-
-
-@inlined
-def skip_closed_trips(online: Control, copy: int, notes: Records) -> None:
-    while notes.first != NONE and online.state.runs[copy, notes.first].bus != NONE:
-        notes.first = online.memory.duties[copy, notes.first].next

@@ -1,4 +1,4 @@
-"""How a slot changes the duty of a bus with a battery."""
+"""How a slot changes the duty of a bus."""
 
 from rlmsa.compiling.kernels import Records, inlined, subroutine
 from rlmsa.control.forecast import expected_ready

@@ -40,7 +40,7 @@ DUTY_TRIP = fields(
 
 class Memory(NamedTuple):
     """By copy. `settled` marks the plan's empty runs that have been made, cancelled or missed.
-    `duties` is by trip, and has no columns without batteries."""
+    `duties` is by trip."""
 
     episodes: Records
     buses: Records
@@ -74,8 +74,6 @@ class PlannedDuties(NamedTuple):
 
 def planned_duties(operation: Operation) -> PlannedDuties:
     first = np.full(len(operation.homes), NONE)
-    if not operation.timetable.electric:
-        return PlannedDuties(first, np.zeros(0, DUTY_TRIP))
     duties = np.full(len(operation.timetable), NONE, DUTY_TRIP)
     for bus, (_, trips, _, stops) in enumerate(chains_of(operation.plan)):
         first[bus] = trips[0]

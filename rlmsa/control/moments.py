@@ -1,6 +1,6 @@
 """How a dispatcher goes through a moment: the trips that are due, and then on to the next."""
 
-from rlmsa.compiling.kernels import inlined
+from rlmsa.compiling.kernels import Records, inlined
 from rlmsa.control.memory import Control
 from rlmsa.sim.online.rules import advance
 from rlmsa.sim.online.street import Street
@@ -30,3 +30,10 @@ def end_moment(online: Control, street: Street | None, copy: int) -> None:
         online.memory.episodes[copy].unseen = online.state.episodes[copy].first_open
     else:
         online.state.episodes[copy].done = True
+
+
+@inlined
+def skip_closed_trips(online: Control, copy: int, notes: Records) -> None:
+    """Moves a bus's duty on to its first trip that is still open."""
+    while notes.first != NONE and online.state.runs[copy, notes.first].bus != NONE:
+        notes.first = online.memory.duties[copy, notes.first].next

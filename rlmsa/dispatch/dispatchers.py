@@ -26,7 +26,7 @@ def require_known(name: str) -> None:
 
 def default_dispatcher(timetable: Timetable) -> str:
     """The one that measures best; see docs/benchmarks.md."""
-    return "reoptimize" if timetable.electric else "policy"
+    return "reoptimize" if timetable.electric or timetable.costs.changed_link else "policy"
 
 
 def dispatcher(
@@ -57,17 +57,13 @@ def dispatcher(
             raise InputError(f"what {name} returns has no method decide(situation).")
         return cast(Dispatcher, made)
     if name == "plan":
-        from rlmsa.dispatch.keep_plan import plan_dispatcher
+        from rlmsa.dispatch.keep_plan import PlanDispatcher
 
-        return plan_dispatcher(operation)
+        return PlanDispatcher(operation)
     if name == "fifo":
         from rlmsa.dispatch.fifo import FifoDispatcher
 
         return FifoDispatcher(operation)
-    if operation.timetable.electric:
-        from rlmsa.dispatch.rosters.dispatcher import RosterDispatcher
+    from rlmsa.dispatch.rosters.dispatcher import RosterDispatcher
 
-        return RosterDispatcher(operation)
-    from rlmsa.dispatch.reoptimize import ReoptimizeDispatcher
-
-    return ReoptimizeDispatcher(operation)
+    return RosterDispatcher(operation)

@@ -10,16 +10,16 @@ from rlmsa.agents.policy import Policy, as_policy, choose, padded_points, requir
 from rlmsa.agents.rollout import one_thread
 from rlmsa.agents.traits import traits_of
 from rlmsa.checker.operation import Operation
-from rlmsa.dispatch.believing import BelievingDispatcher
-from rlmsa.dispatch.interface import Order, Situation
-from rlmsa.dispatch.keep_plan import plan_dispatcher
-from rlmsa.dispatch.tracked_day import TrackingDispatcher
+from rlmsa.dispatch.interface import Situation
+from rlmsa.dispatch.keep_plan import PlanDispatcher
 from rlmsa.problem.errors import InputError
 
 Weights = Policy | str | Path | None
 
 
-class PolicyDispatcher(TrackingDispatcher):
+class PolicyDispatcher(PlanDispatcher):
+    """Until anything goes other than planned, the plan is driven as it is."""
+
     def __init__(
         self,
         operation: Operation,
@@ -59,14 +59,13 @@ class PolicyDispatcher(TrackingDispatcher):
         simulator.observe()
         simulator.apply(np.zeros(1, np.int64))
 
-    def take_over(self, now: int) -> None:
-        """From the plan's dispatcher, which has made the depot runs that were due before now."""
-        runs = self.online.plans.deadheads[0]
-        self.online.memory.settled[0] |= (runs["pulls_out"] | runs["pulls_in"]) & (
-            runs["start"] < now
-        )
-
     def give_orders(self) -> None:
+        if not self.is_off_plan():
+            super().give_orders()
+            # The plan has now made each of its empty runs that is due.
+            now = self.online.state.episodes["now"][0]
+            self.online.memory.settled[0] = self.online.plans.deadheads["start"][0] <= now
+            return
         simulator = self._simulator
         simulator.screening.screen(simulator)
         while not simulator.done[0]:
@@ -76,8 +75,8 @@ class PolicyDispatcher(TrackingDispatcher):
             simulator.screening.screen(simulator)
 
 
-class RlMsaDispatcher(BelievingDispatcher):
-    """The paper's: the plan until a delay shows, then the online agent and the time window."""
+class RlMsaDispatcher(PolicyDispatcher):
+    """The paper's: its online agent, with deadheads from the time window."""
 
     def __init__(
         self,
@@ -87,7 +86,6 @@ class RlMsaDispatcher(BelievingDispatcher):
         window_minutes: float = WINDOW_MINUTES,
     ) -> None:
         weights = as_policy(policy, "online", shipped="rl_msa")
-        super().__init__(operation)
         traits = traits_of(weights.agent, "online")
         if traits.is_built_in and not traits.has_window:
             raise InputError(
@@ -95,16 +93,4 @@ class RlMsaDispatcher(BelievingDispatcher):
                 f"{weights.agent.name} one. "
                 "Use it with the dispatcher `policy`."
             )
-        self._plan = plan_dispatcher(operation)
-        self._agent = PolicyDispatcher(operation, weights, offline_policy, window_minutes)
-
-    def recall(self, situation: Situation) -> None:
-        self._disturbed = bool(np.any(situation.trip_extra))
-        self._agent.recall(situation)
-        self._plan.recall(situation)
-
-    def orders_for(self, situation: Situation) -> list[Order]:
-        if not self._disturbed and np.any(situation.trip_extra):
-            self._disturbed = True
-            self._agent.take_over(situation.now)
-        return (self._agent if self._disturbed else self._plan).orders_for(situation)
+        super().__init__(operation, weights, offline_policy, window_minutes)

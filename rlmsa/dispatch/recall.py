@@ -45,8 +45,6 @@ def recall_memory(online: Control, operation: Operation, seen: Situation) -> Non
     for part, fresh in zip(memory, one_copy(operation).memory, strict=True):
         part[:] = fresh
     planned = _recall_runs(online, table, seen)
-    if not table.electric:
-        return
     notes, has_moved = memory.buses[0], seen.bus_deadheaded != 0
     notes["planned_after"][planned] = seen.bus_trip[planned]
     at_charger = online.plans.places["high"][0, operation.subfleets, seen.bus_point] > 0

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from rlmsa.checker.operation import Operation
 from rlmsa.compiling.ahead import compiling_ahead
 from rlmsa.dispatch.day import Day, DrivenDay, mishap_streams
+from rlmsa.dispatch.dispatchers import dispatcher
 from rlmsa.dispatch.hindsight import hindsight_bound, hindsight_buses
 from rlmsa.dispatch.interface import Dispatcher, GiveUp
 from rlmsa.problem.clock import MINUTE
@@ -82,6 +84,33 @@ def simulate_days(
     return found
 
 
+def at_link_prices(
+    cases: Sequence[Case],
+    prices: Iterable[float | None],
+    hazards: Hazards,
+    seed: int,
+) -> dict[float | None, list[DrivenDay]]:
+    """The same days under `reoptimize` at each price of a changed link. None is for `plan`."""
+    found: dict[float | None, list[DrivenDay]] = {}
+    for price, (day, (known, extra, _)) in product(prices, enumerate(cases)):
+        mishaps = hazards.draw(known, *mishap_streams(seed, day))
+        make = (
+            dispatcher("plan", known)
+            if price is None
+            else dispatcher("reoptimize", at_link_price(known, price))
+        )
+        found.setdefault(price, []).append(
+            same_day(known, extra, mishaps, hazards.reveal).drive(make)
+        )
+    return found
+
+
+def at_link_price(operation: Operation, price: float) -> Operation:
+    timetable = operation.timetable
+    priced = replace(timetable, costs=replace(timetable.costs, changed_link=price))
+    return replace(operation, plan=replace(operation.plan, timetable=priced))
+
+
 def same_day(operation: Operation, extra_seconds: Array, mishaps: Mishaps, reveal: str) -> Day:
     return Day(
         operation,
@@ -112,6 +141,6 @@ def _rehearse(operation: Operation, makers: Sequence[Maker]) -> None:
     """Each is shown a day whose first trips are late."""
     start, first = Day(operation).situation(), int(operation.timetable.departure[0])
     for make in makers:
-        dispatcher = make(operation)
+        rehearsed = make(operation)
         for now in (start.now, first, first + MINUTE, first + TICK):
-            dispatcher.decide(start._replace(now=now, trip_extra=start.trip_extra + (now > first)))
+            rehearsed.decide(start._replace(now=now, trip_extra=start.trip_extra + (now > first)))

@@ -7,7 +7,7 @@ from rlmsa.flows.pooled import NONE
 from rlmsa.flows.subfleet_arcs import inside_costs
 from rlmsa.flows.weights import Weights
 from rlmsa.problem.fleet import Array
-from rlmsa.problem.links import cheapest_links, depot_runs, passed_on
+from rlmsa.problem.links import cheapest_links, depot_runs, passed_on, relinked
 
 
 class LinkCosts:
@@ -18,6 +18,9 @@ class LinkCosts:
         outs, ins = (runs.astype(float) for runs in depot_runs(pieces.timetable))
         bus = np.broadcast_to(goal.bus, len(outs))[:, None]
         self.start = np.where(outs < 0, np.inf, bus + goal.second * outs)
+        self.start += goal.relink * relinked(
+            pieces.timetable, np.array(NONE), np.arange(outs.shape[1])
+        )
         self.end = np.where(ins < 0, np.inf, goal.second * ins)
         self.run = np.where(pieces.allowed, inside_costs(pieces, goal), np.inf)
         self.uncovered = float(goal.uncovered) * pieces.sizes
@@ -35,6 +38,8 @@ class LinkCosts:
             )
         if goal.change:
             cost = cost + goal.change * (pieces.last_line[before] != pieces.first_line[after])
+        if goal.relink:
+            cost = cost + goal.relink * relinked(pieces.timetable, before, after)
         starts = np.where(after == NONE, 0, self.start[subfleet, after])
         cost = np.where(links.possible, cost, np.inf)
         return np.where(

@@ -68,6 +68,7 @@ def as_pieces(timetable: Timetable, runs: Sequence[Sequence[int]], lenient: bool
         arrival=timetable.arrival[last],
         rest_seconds=timetable.rest_seconds[last],
         _risk=timetable._risk and timetable._risk.of(last),
+        _link_rules=timetable._link_rules and timetable._link_rules.of(first, last),
     )
 
     def totals(values: Array, owners: Array = piece[inside]) -> Array:

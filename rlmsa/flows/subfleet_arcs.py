@@ -13,7 +13,15 @@ from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.timespace import Events, find_moves
 from rlmsa.flows.weights import Weights
 from rlmsa.problem.fleet import Array
-from rlmsa.problem.links import depot_runs, passed_on, staying_out
+from rlmsa.problem.link_rules import FIRST, NEW
+from rlmsa.problem.links import (
+    cheapest_links,
+    depot_runs,
+    may_follow,
+    passed_on,
+    relinked,
+    staying_out,
+)
 
 SHARED = -1
 _PAIRS_AT_ONCE = 1_000_000
@@ -24,7 +32,8 @@ class Arcs(NamedTuple):
 
     `fleet` marks each subfleet's one arc from its last node to its first, which all its buses
     take. `lazy` arcs are too many to give a solver at once. Arcs `by_line` repeat the others for
-    one line, without the change, and are of use only where changes count.
+    one line, without the change, and are of use only where changes count. An arc that is `relinked`
+    leads to a changed link.
     """
 
     tail: Array
@@ -37,6 +46,7 @@ class Arcs(NamedTuple):
     fleet: Array
     lazy: Array
     by_line: Array
+    relinked: Array
 
     def take(self, rows: Array) -> "Arcs":
         return Arcs(*(column[rows] for column in self))
@@ -49,13 +59,15 @@ class Arcs(NamedTuple):
             total += goal.late * self.late.astype(np.int64)
         if goal.change:
             total += goal.change * self.change.astype(np.int64)
+        if goal.relink:
+            total += goal.relink * self.relinked.astype(np.int64)
         total[self.fleet] += (
             goal.bus if np.size(goal.bus) == 1 else np.take(goal.bus, self.subfleet[self.fleet])
         )
         return total
 
 
-_KINDS = (np.int32, np.int32, np.int16, np.int32, np.int32, np.int16, bool, bool, bool, bool)
+_KINDS = (np.int32, np.int32, np.int16, np.int32, np.int32, np.int16, bool, bool, bool, bool, bool)
 
 
 class Graph(NamedTuple):
@@ -81,7 +93,9 @@ def build_graph(pieces: Pieces) -> Graph:
             builder.add_day(outs, ins)
         else:
             builder.add_standing_buses(table.fleet)
-        if table.depots and table._risk:
+        if table._link_rules is not None:
+            builder.add_unchanged(*table._link_rules.unchanged(), subfleet)
+        if table.depots and builder.has_tight_links:
             builder.add_hurried_returns(outs, ins)
         for by_line in (False, True) if builder.lines_differ else (False,):
             builder.by_line = by_line
@@ -89,7 +103,7 @@ def build_graph(pieces: Pieces) -> Graph:
                 builder.add_depot(outs, ins)
             if not limited and allowed.any():
                 builder.add_waiting(np.flatnonzero(allowed))
-    if limited or table._risk:
+    if limited or builder.has_tight_links:
         builder.subfleet, builder.by_line = SHARED, False
         builder.add_links(limited)
     arcs = Arcs(*(np.concatenate(column) for column in zip(*builder.added, strict=True)))
@@ -107,6 +121,14 @@ class _Builder:
         # Tighter links each have an arc.
         risk = self.table._risk
         self.safe = self.table.ready + (risk.safe_slack if risk else 0)
+        # Nor can it tell buses apart. A bus joins it only once each trip that it may not take has
+        # left, and is a changed link for any trip of an earlier plan.
+        self.was_planned = np.zeros(self.size, bool)
+        if (rules := self.table._link_rules) is not None:
+            before, after = rules.forbidden()
+            np.maximum.at(self.safe, before, self.table.departure[after] + 1)
+            self.was_planned = rules.earlier[rules.first] != NEW
+        self.has_tight_links = bool(risk) or bool((self.safe > self.table.ready).any())
         self.lines_differ = len({*pieces.first_line, *pieces.last_line}) > 1
 
     def add_day(self, outs: Array, ins: Array) -> None:
@@ -114,7 +136,7 @@ class _Builder:
         starts, ends = np.flatnonzero(outs >= 0), np.flatnonzero(ins >= 0)
         self._add(ends, last, seconds=ins[ends])
         self._add(np.array([last]), first, fleet=True)
-        self._add(first, self.size + starts, seconds=outs[starts])
+        self._add(first, self.size + starts, seconds=outs[starts], relinked=self._anew(starts))
 
     def add_standing_buses(self, fleet: Array) -> None:
         """The buses at each point stand for a subfleet of that number, until their first trip."""
@@ -124,7 +146,13 @@ class _Builder:
             first, seconds = self._nodes(1), table.deadhead_seconds[point, table.origin]
             starts = np.flatnonzero((seconds >= 0) & (seconds <= table.departure))
             self._add(np.array([last]), first, subfleet=point, fleet=True)
-            self._add(first, self.size + starts, subfleet=point, seconds=seconds[starts])
+            self._add(
+                first,
+                self.size + starts,
+                subfleet=point,
+                seconds=seconds[starts],
+                relinked=self._anew(starts),
+            )
         self.subfleet = SHARED
 
     def add_depot(self, outs: Array, ins: Array) -> None:
@@ -143,7 +171,7 @@ class _Builder:
         later = nodes[~other_line[fresh]]
         self._add(later - 1, later)
         self._add(ends, node[~leaves], seconds=ins[ends])
-        self._add(node[leaves], self.size + starts, seconds=outs[starts], change=self._changes)
+        self._leave_queue(node[leaves], starts, outs[starts])
 
     def add_waiting(self, own: Array) -> None:
         """With no limit on layover, the time-space network stands for all links that stay out."""
@@ -154,7 +182,7 @@ class _Builder:
         )
         readies, wanteds = self._queues(ready), self._queues(wanted)
         self._add(own, readies, layover=(self.safe - table.arrival)[own])
-        self._add(wanteds, self.size + own, change=self._changes)
+        self._leave_queue(wanteds, own, 0)
         start, end, seconds = find_moves(ready, wanted, table.deadhead_seconds)
         waits = wanted.time[end] - ready.time[start] - seconds
         self._add(readies[start], wanteds[end], seconds=seconds, layover=waits, lazy=seconds > 0)
@@ -178,13 +206,22 @@ class _Builder:
             seconds = ins[before] + outs[after]
             leaves = table.departure[after] - seconds
             kept = (ins[before] >= 0) & (outs[after] >= 0) & (table.ready[before] <= leaves)
-            kept &= leaves < self.safe[before]
+            kept &= (leaves < self.safe[before]) & may_follow(table, before, after)
             if not table.costs.layover_minute:
                 out = staying_out(table, before, after)
                 kept &= ~out.possible | (seconds < out.seconds)
             self._link(before[kept], after[kept], seconds[kept], 0 * seconds[kept])
 
-    def _link(self, before: Array, after: Array, seconds: Array, layover: Array) -> None:
+    def add_unchanged(self, before: Array, after: Array, subfleet: int) -> None:
+        """Each link of an earlier plan has an arc, which is cheaper than the way by a queue."""
+        links = cheapest_links(self.table, before, after, self.table.subfleets.home[subfleet])
+        allowed = self.pieces.allowed[subfleet]
+        kept = links.possible & allowed[before] & allowed[after]
+        self._link(before[kept], after[kept], links.seconds[kept], links.layover[kept], lazy=False)
+
+    def _link(
+        self, before: Array, after: Array, seconds: Array, layover: Array, lazy: bool = True
+    ) -> None:
         self._add(
             before,
             self.size + after,
@@ -192,12 +229,22 @@ class _Builder:
             layover=layover,
             late=passed_on(self.table, before, after, seconds),
             change=self.pieces.last_line[before] != self.pieces.first_line[after],
-            lazy=True,
+            relinked=relinked(self.table, before, after),
+            lazy=lazy,
         )
 
-    @property
-    def _changes(self) -> bool:
-        return self.lines_differ and not self.by_line
+    def _leave_queue(self, nodes: Array, after: Array, seconds: Array | int) -> None:
+        change = self.lines_differ and not self.by_line
+        self._add(
+            nodes,
+            self.size + after,
+            seconds=seconds,
+            change=change,
+            relinked=self.was_planned[after],
+        )
+
+    def _anew(self, starts: Array) -> Array:
+        return relinked(self.table, np.array(FIRST), starts)
 
     def _pairs(self, latest: Array) -> Iterator[tuple[Array, Array]]:
         """Each piece with those that leave from when it is ready until its `latest`."""

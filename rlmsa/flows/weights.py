@@ -14,8 +14,8 @@ _FINEST = 10**6
 
 
 class Weights(NamedTuple):
-    """What a bus, a second of deadhead, a line change, an uncovered trip, and a second of layover
-    or of expected lateness cost. `bus` may have a weight for each subfleet."""
+    """What a bus, a second of deadhead, a line change, an uncovered trip, a second of layover or of
+    expected lateness, and a changed link cost. `bus` may have a weight for each subfleet."""
 
     bus: Array | int = 0
     second: int = 0
@@ -23,6 +23,7 @@ class Weights(NamedTuple):
     uncovered: int = 0
     layover: int = 0
     late: int = 0
+    relink: int = 0
 
 
 def whole_weights(timetable: Timetable) -> Weights:
@@ -36,11 +37,20 @@ def whole_weights(timetable: Timetable) -> Weights:
     buses = timetable.subfleets.cost if timetable.vehicles else [costs.bus]
     shares = [
         Fraction(cost / unit).limit_denominator(1000)
-        for cost in (*by_second, costs.line_change, *buses)
+        for cost in (
+            *by_second,
+            costs.line_change,
+            costs.changed_link * _has_previous(timetable),
+            *buses,
+        )
     ]
     scale = min(math.lcm(*(share.denominator for share in shares)), _FINEST)
-    second, layover, late, change, *bus = (round(share * scale) for share in shares)
-    return Weights(np.maximum(bus, 1), second, change, 0, layover, late)
+    second, layover, late, change, relink, *bus = (round(share * scale) for share in shares)
+    return Weights(np.maximum(bus, 1), second, change, 0, layover, late, relink)
+
+
+def _has_previous(timetable: Timetable) -> bool:
+    return timetable._link_rules is not None and bool(timetable._link_rules.previous)
 
 
 def objectives(timetable: Timetable) -> list[Weights]:
@@ -55,6 +65,7 @@ def objectives(timetable: Timetable) -> list[Weights]:
 
 def tie_breaks(timetable: Timetable) -> list[Weights]:
     wanted = (
+        (Weights(relink=1), _has_previous(timetable) and not timetable.costs.changed_link),
         (Weights(late=1), timetable._risk is not None and not timetable._risk.late_minute),
         (Weights(change=1), len(set(timetable.lines)) > 1),
         (Weights(second=1), timetable.costs.deadhead_minute == 0),

@@ -14,9 +14,10 @@ from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import clock
 from rlmsa.problem.driven import Driven
-from rlmsa.problem.errors import InputError, counted, unknown
+from rlmsa.problem.errors import InputError, counted, some, unknown
 from rlmsa.problem.homes import ListedBlock, choose_subfleets, subfleets_open_to
 from rlmsa.problem.legs import legs_of
+from rlmsa.problem.old_plan import UNKNOWN_TIME, OldPlan, matched
 from rlmsa.problem.rules import lines_named
 from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, TRIP, Block, Leg, Schedule
 from rlmsa.problem.timetable import Timetable
@@ -94,6 +95,54 @@ def read_listed_blocks(
         raise InputError(f"{path.name}: has a header but no trips.")
     listed = {bus: _listed(timetable, own, _legs(timetable, own)) for bus, own in rows.items()}
     return {bus: one._replace(trips=sorted(one.trips)) for bus, one in listed.items() if one.trips}
+
+
+def read_old_plan(
+    timetable: Timetable, path: Path, encoding: str | None, notes: list[str]
+) -> OldPlan:
+    """Its trips, depots and types need not be the timetable's any more."""
+    blocks, depots, types = [], {}, {}
+    seen, repeated = set[str](), list[str]()
+    for bus, rows in _rows_by_bus(timetable, path, encoding, notes).items():
+        legs = []
+        for leg in sorted((_old_leg(timetable, row) for row in rows), key=lambda leg: leg[5:7]):
+            if leg.kind == TRIP and leg.trip_id in seen:
+                repeated.append(leg.trip_id)
+            else:
+                seen.add(leg.trip_id)
+                legs.append(leg)
+        blocks.append(Block(bus, tuple(legs)))
+        if depot := blocks[-1].depot or _first_named(rows, "depot", timetable.subfleets.depots):
+            depots[bus] = depot
+        if kind := _first_named(rows, "vehicle_type", timetable.subfleets.types):
+            types[bus] = kind
+    if repeated:
+        notes.append(
+            f"{path.name} lists these trips twice, and the first counts: {some(repeated)}."
+        )
+    with_trips = tuple(one for one in blocks if any(leg.kind == TRIP for leg in one.legs))
+    try:
+        return matched(OldPlan(with_trips, depots, types), timetable)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _old_leg(timetable: Timetable, row: Row) -> Leg:
+    """What a row leaves out about a trip that no longer runs stays blank."""
+    is_trip = "kind" not in row.cells or row.text("kind").lower() == TRIP
+    if not is_trip or row.text("trip_id") in timetable.trip_index:
+        return _read_leg(timetable, row)
+    line, origin, end = (row.text(one) if row.has(one) else "" for one in ("line", "from", "to"))
+    times = (
+        row.read(one, as_signed_clock) if row.has(one) else UNKNOWN_TIME
+        for one in ("departure", "arrival")
+    )
+    return Leg(TRIP, row.text("trip_id"), line, origin, end, *times)
+
+
+def _first_named(rows: list[Row], column: str, known: Sequence[str]) -> str:
+    name = next((row.text(column) for row in rows if row.has(column)), "")
+    return next((one for one in known if fold(one) == fold(name)), name)
 
 
 def filled_in(timetable: Timetable, listed: Mapping[str, ListedBlock]) -> Schedule:

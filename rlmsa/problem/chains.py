@@ -41,13 +41,13 @@ def chains_of(schedule: Schedule) -> list[Chain]:
             timetable.point_index[legs[0].origin],
             [timetable.trip_index[leg.trip_id] for leg in legs if leg.kind == TRIP],
             schedule.vehicle_types.get(bus, ""),
-            _stops_of(timetable, legs),
+            stops_in(timetable, legs),
         )
         for bus, legs in schedule.blocks
     ]
 
 
-def _stops_of(timetable: Timetable, legs: Sequence[Leg]) -> list[Stop]:
+def stops_in(timetable: Timetable, legs: Sequence[Leg]) -> list[Stop]:
     stops = [Stop()]
     for leg in legs:
         if leg.kind == TRIP:

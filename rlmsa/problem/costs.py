@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 from rlmsa.problem.errors import require_number
 
+# Of a changed link, where changes are to be few and the user names no price.
+USUAL_LINK_PRICE = 0.5
+
 
 @dataclass(frozen=True)
 class Costs:
     """The weights of the objective. The first two are the paper's.
 
-    With `buses_first`, fewer buses beat any saving in deadhead.
+    With `buses_first`, fewer buses beat any saving in deadhead. A `changed_link` is a trip whose
+    bus comes from another trip than an earlier plan said.
     """
 
     bus: float = 4.0
@@ -19,6 +23,7 @@ class Costs:
     buses_first: bool = False
     line_change: float = 0.0
     layover_minute: float = 0.0
+    changed_link: float = 0.0
 
     def __post_init__(self) -> None:
         require_number("the cost of a bus", self.bus, 0.001, 1e6)
@@ -27,6 +32,7 @@ class Costs:
         require_number("the cost of a late minute", self.late_minute, 0, 1e4)
         require_number("the cost of a line change", self.line_change, 0, 1e4)
         require_number("the cost of a layover minute", self.layover_minute, 0, 1e4)
+        require_number("the cost of a changed link", self.changed_link, 0, 1e4)
 
     def total(
         self,
@@ -36,6 +42,7 @@ class Costs:
         late: float,
         line_changes: int = 0,
         layover_minutes: float = 0,
+        changed_links: int = 0,
     ) -> float:
         return (
             self.bus * buses
@@ -44,6 +51,7 @@ class Costs:
             + self.late_minute * late
             + self.line_change * line_changes
             + self.layover_minute * layover_minutes
+            + self.changed_link * changed_links
         )
 
 
@@ -62,6 +70,7 @@ class Figures:
     longest_layover_minutes: float = 0
     long_layovers: int = 0
     layover_minutes: float = 0
+    changed_links: int = 0
 
     def rank(self, costs: Costs) -> tuple[int, int, float]:
         """Sorts offline schedules best first: coverage comes before any saving."""

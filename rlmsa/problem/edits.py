@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rlmsa.problem.changed_links import TripsByBus
 from rlmsa.problem.clock import HOUR
 from rlmsa.problem.fleet import UNLIMITED, Array, VehicleType
+from rlmsa.problem.link_rules import link_rules
 from rlmsa.problem.timetable import FORBIDDEN, Timetable
 
 # Of a battery.
@@ -32,6 +34,7 @@ def select(timetable: Timetable, trips: Sequence[int] | Array) -> Timetable:
         vehicle_types={trip: own for trip, own in timetable.vehicle_types.items() if trip in kept},
         km=None if timetable.km is None else timetable.km[rows],
         _risk=timetable._risk and timetable._risk.of(rows),
+        _link_rules=timetable._link_rules and timetable._link_rules.of(rows, rows),
     )
 
 
@@ -78,6 +81,18 @@ def with_charge_in_hand(timetable: Timetable, caution: float) -> Timetable:
         kwh = min(hours * min(kw, kind.max_kw or kw), _MOST_IN_HAND * kind.usable_kwh)
         kinds.append(replace(kind, reserve_kwh=(kind.reserve_kwh or 0) + kwh) if kwh else kind)
     return replace(timetable, vehicles=tuple(kinds), _risk=risk._replace(caution=caution))
+
+
+def with_link_rules(
+    timetable: Timetable,
+    previous: TripsByBus | None,
+    never: Iterable[tuple[int, int]] | None = None,
+) -> Timetable:
+    """The whole day with this earlier plan, or none. Without `never`, it keeps its own."""
+    if never is None:
+        never = timetable._link_rules.never.tolist() if timetable._link_rules else ()
+    rules = link_rules(timetable.trip_index, timetable.departure, timetable.ready, previous, never)
+    return replace(timetable, _link_rules=rules if previous or rules.never.size else None)
 
 
 def annotate(timetable: Timetable, *notes: str) -> Timetable:

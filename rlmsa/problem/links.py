@@ -32,11 +32,25 @@ def spare_seconds(timetable: Timetable, before: Array, after: Array) -> Array:
     return timetable.departure[after] - timetable.arrival[before] - timetable.rest_seconds[before]
 
 
+def may_follow(timetable: Timetable, before: Array, after: Array) -> Array:
+    """Whether the planner allows these links."""
+    rules = timetable._link_rules
+    return (
+        np.array(True) if rules is None or not rules.never.size else ~rules.forbids(before, after)
+    )
+
+
+def relinked(timetable: Timetable, before: Array, after: Array) -> Array:
+    """Whether they are changed links. A negative `before` is the start of a day."""
+    rules = timetable._link_rules
+    return np.array(False) if rules is None else rules.changes(before, after)
+
+
 def staying_out(timetable: Timetable, before: Array, after: Array) -> Links:
     seconds = timetable.deadhead_seconds[timetable.destination[before], timetable.origin[after]]
     spare, rest = spare_seconds(timetable, before, after), timetable.rest_seconds[before]
     layover = spare + rest - seconds
-    possible = in_time(spare, seconds)
+    possible = in_time(spare, seconds) & may_follow(timetable, before, after)
     if timetable.max_layover_seconds is not None:
         possible &= layover <= np.maximum(rest, timetable.max_layover_seconds)
     return Links(possible, np.zeros_like(possible), seconds, layover)
@@ -61,6 +75,7 @@ def cheapest_links(timetable: Timetable, before: Array, after: Array, home: Arra
             dearer = dearer + risk.late_minute * (late[0] - late[1])
         better = np.where(abs(dearer) < TIE, better, dearer < 0)
     by_depot = (pull_in >= 0) & (pull_out >= 0) & in_time(slack, seconds) & (better | ~out.possible)
+    by_depot &= may_follow(timetable, before, after)
     return Links(
         out.possible | by_depot,
         by_depot,

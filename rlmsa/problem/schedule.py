@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from rlmsa.problem.changed_links import TripsByBus, changed_links
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.errors import counted
@@ -48,15 +49,19 @@ class Schedule:
     """Blocks for a timetable, as planned or as driven. `rlmsa.check` says if they are valid.
 
     `vehicle_types` has each bus's type. `bound`, from the exact method, is the least that a
-    schedule can cost if it covers as many trips.
+    schedule can cost if it covers as many trips. Changed links are counted against `previous`,
+    which has the trip ids of each bus in an earlier plan.
     """
 
     timetable: Timetable
     blocks: tuple[Block, ...]
     vehicle_types: Mapping[str, str] = field(default_factory=dict)
     bound: float | None = None
+    previous: TripsByBus | None = None
 
     def __post_init__(self) -> None:
+        if self.previous is None and self.timetable._link_rules is not None:
+            object.__setattr__(self, "previous", self.timetable._link_rules.previous)
         if self.timetable.vehicles:
             object.__setattr__(self, "vehicle_types", _with_every_type(self))
 
@@ -92,8 +97,15 @@ class Schedule:
         uncovered = len(timetable) - len(lateness)
         links = [link for block in self.blocks for link in _links(block)]
         changes, layovers = sum(changed for changed, _ in links), [waits for _, waits in links]
+        relinked = len(changed_links(trips_by_bus(self), self.previous)) if self.previous else 0
         cost = timetable.costs.total(
-            len(self.blocks), empty, uncovered, sum(late) / MINUTE, changes, sum(layovers) / MINUTE
+            len(self.blocks),
+            empty,
+            uncovered,
+            sum(late) / MINUTE,
+            changes,
+            sum(layovers) / MINUTE,
+            relinked,
         )
         used = Counter(self.vehicle_types.values())
         cost += sum(
@@ -113,6 +125,7 @@ class Schedule:
             longest_layover_minutes=max(layovers, default=0) / MINUTE,
             long_layovers=sum(seconds > HOUR for seconds in layovers),
             layover_minutes=sum(layovers) / MINUTE,
+            changed_links=relinked,
         )
 
     @property
@@ -137,11 +150,19 @@ class Schedule:
 
     def __repr__(self) -> str:
         late = f", {self.late_minutes:,.6g} late minutes" if self.late_minutes else ""
+        changed = self.figures.changed_links
+        relinked = "" if self.previous is None else f", {counted(changed, 'changed link')}"
         return (
             f"{self.timetable.name}: {counted(self.buses, 'bus')}, "
             f"{self.deadhead_minutes:,.6g} deadhead minutes, {self.uncovered:,} of "
-            f"{len(self.timetable):,} trips uncovered{late}, cost {self.cost:,.1f}"
+            f"{len(self.timetable):,} trips uncovered{late}{relinked}, cost {self.cost:,.1f}"
         )
+
+
+def trips_by_bus(schedule: Schedule) -> TripsByBus:
+    return {
+        bus: tuple(leg.trip_id for leg in legs if leg.kind == TRIP) for bus, legs in schedule.blocks
+    }
 
 
 def _with_every_type(schedule: Schedule) -> dict[str, str]:

@@ -22,6 +22,7 @@ from rlmsa.problem.fleet import (
     require_buses,
     require_depot_runs,
 )
+from rlmsa.problem.link_rules import LinkRules
 from rlmsa.problem.next_trips import binding_faults
 from rlmsa.problem.risk import Risk
 from rlmsa.problem.trips import Trip, require_size, require_valid
@@ -74,6 +75,7 @@ class Timetable:
     plug_seconds: int = 0
     # How its deadheads were estimated, for those of a depot that is added later.
     _roads: Roads | None = None
+    _link_rules: LinkRules | None = None
 
     def __post_init__(self) -> None:
         if self.fleet is not None and (self.depots or self.vehicles or self.costs.layover_minute):

@@ -55,6 +55,7 @@ class Section(NamedTuple):
     table: Table
     curve: dict[str, Any] | None = None
     days: Sequence[dict[str, Any]] = ()
+    lead: str = ""
 
 
 def write_page(

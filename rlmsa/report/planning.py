@@ -1,6 +1,7 @@
 """A schedule beside the optimum and the agency's own blocks: the summary, and the files."""
 
 import json
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import Any
 from rlmsa.checker.check import certify
 from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.gtfs.reader import Feed
+from rlmsa.formats.gtfs.saved_feed import SAVED_FEED
 from rlmsa.formats.gtfs.tods import write_tods
 from rlmsa.formats.gtfs.writer import NewFeed
 from rlmsa.formats.timetables.saving import write_timetable
@@ -21,10 +23,12 @@ from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.report.batteries import BatteryUse
 from rlmsa.report.buses import bus_days, bus_section, write_buses
+from rlmsa.report.changes import write_changes
 from rlmsa.report.fleet import fleet_notes, fleet_use, shortage_notes
 from rlmsa.report.kept import KeptBlocks
 from rlmsa.report.night import Night, night_table, nights
 from rlmsa.report.page import Section, Table, use_tables, write_page
+from rlmsa.report.plan_changes import PlanChanges
 from rlmsa.report.ranges import lacking_kwh, range_notes
 from rlmsa.report.robustness import Robustness
 from rlmsa.solvers.agency import AgencyFigures
@@ -53,11 +57,13 @@ class Planning:
     before_exchanges: Schedule | None = None
     write_training: Callable[[Path], None] | None = None
     kept: KeptBlocks | None = None
+    replanned: PlanChanges | None = None
 
     def notes(self) -> list[str]:
         timetable = self.schedule.timetable
         notes = [
             *([self.kept.note()] if self.kept else ()),
+            *([self.replanned.note()] if self.replanned else ()),
             *self._batteries.reserve_notes(),
             *(range_notes(self.schedule, self.diesel, self._lacking_kwh) if self.diesel else ()),
             *(() if self.kept else shortage_notes(self.schedule)),
@@ -136,6 +142,8 @@ class Planning:
             summary["night"] = [one._asdict() for one in self._nights]
         if self.kept is not None:
             summary["kept_blocks"] = self.kept.summary()
+        if self.replanned is not None:
+            summary["previous"] = self.replanned.summary()
         if self.robustness is not None:
             summary["delay"] = self.robustness.summary()
         return summary | feed_summary(self.feed) | {"assumptions": self.notes()}
@@ -147,6 +155,7 @@ class Planning:
         named["planned afresh" if self.kept else "optimum" if proved else "exact"] = self.optimum
         if self._name == "exact" and proved:
             named = {"exact (the optimum)": self.schedule}
+        named["a fresh plan"] = self.replanned.fresh if self.replanned else None
         named["without range limits"] = self.diesel
         rows = [
             (
@@ -155,6 +164,7 @@ class Planning:
                 number(one.deadhead_minutes),
                 f"{one.uncovered:,}",
                 *_comfort(one.figures),
+                *self._if_replanned("" if one is self.diesel else f"{one.figures.changed_links:,}"),
                 f"{one.cost:,.1f}",
                 "" if one is self.diesel else f"{self._gap(one):.2f}%",
             )
@@ -164,8 +174,14 @@ class Planning:
         bound = "the optimum" if proved else f"the bound of {least:,.1f}, which gaps are taken from"
         caption = f"No schedule under these rules can cost less than {bound}."
         caption += " A layover is long if it is over an hour."
+        if self.replanned:
+            caption += " Each cost includes the price of its changed links."
         if agency := self.agency:
-            gap = "" if self.diesel else f"{100 * (agency.cost / least - 1 if least else 0):.2f}%"
+            gap = (
+                ""
+                if self.diesel or self.replanned
+                else f"{100 * (agency.cost / least - 1 if least else 0):.2f}%"
+            )
             rows.append(
                 (
                     "agency's blocks" + ", with no batteries" * bool(self.diesel),
@@ -173,6 +189,7 @@ class Planning:
                     number(agency.deadhead_minutes),
                     "0",
                     *_comfort(agency),
+                    *self._if_replanned(""),
                     f"{agency.cost:,.1f}",
                     gap,
                 )
@@ -184,7 +201,12 @@ class Planning:
                 "those inside the blocks; joining "
                 f"adds {counted(agency.joining_changes, 'change')}, and may add long layovers."
             )
-        comfort = "line changes", "long layovers", "longest, min"
+        comfort = (
+            "line changes",
+            "long layovers",
+            "longest, min",
+            *self._if_replanned("changed links"),
+        )
         return Table(
             ("", "buses", "deadhead min", "uncovered", *comfort, "cost", "gap"), rows, caption
         )
@@ -197,10 +219,15 @@ class Planning:
             tables["Plugs and power"] = self._batteries.site_table()
         if self._nights:
             tables[_NIGHT] = night_table(self._nights)
+        tables |= self.replanned.tables() if self.replanned else {}
         return tables | (self.kept.split_tables() if self.kept else {})
+
+    def _if_replanned(self, cell: str) -> tuple[str, ...]:
+        return (cell,) if self.replanned else ()
 
     def _sections(self) -> list[Section]:
         return [
+            *([self.replanned.section()] if self.replanned else ()),
             *([self.kept.section()] if self.kept else ()),
             *(self.robustness.sections() if self.robustness else self._batteries.sections()),
             *([Section("night", _NIGHT, night_table(self._nights))] if self._nights else ()),
@@ -213,6 +240,7 @@ class Planning:
             folder / "report.html",
             title="Bus blocks",
             headline={
+                **(self.replanned.headline if self.replanned else {}),
                 "buses": f"{schedule.buses:,}",
                 **({"without range limits": f"{self.diesel.buses:,}"} if self.diesel else {}),
                 "deadhead minutes": number(schedule.deadhead_minutes),
@@ -228,10 +256,13 @@ class Planning:
         )
         if self.kept is not None:
             self.kept.write(folder / "kept_blocks.csv")
+        if self.replanned is not None:
+            write_changes(self.replanned.changes, folder / "changes.csv")
         if self.write_training is not None:
             self.write_training(folder)
         if self._new_feed is not None:
             self._new_feed.write(folder / "gtfs.zip")
+            shutil.copyfile(folder / "gtfs.zip", folder / "timetable" / SAVED_FEED)
             write_tods(self._new_feed, schedule, folder / "tods")
 
     @property
@@ -295,6 +326,7 @@ def general_notes(timetable: Timetable) -> list[str]:
     first = " Fewer buses come before any saving in deadhead." if costs.buses_first else ""
     first += f" A change of line costs {costs.line_change:g}." if costs.line_change else ""
     first += f" A layover minute costs {costs.layover_minute:g}." if costs.layover_minute else ""
+    first += f" A changed link costs {costs.changed_link:g}." if costs.changed_link else ""
     first += "".join(
         f" One {one.name} costs {one.cost:g}." for one in timetable.vehicles if one.cost
     )

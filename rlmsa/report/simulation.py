@@ -22,7 +22,10 @@ from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.errors import counted, some
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import TRIP, Schedule
+from rlmsa.report import link_prices
 from rlmsa.report.batteries import BatteryUse
+from rlmsa.report.changes import changes_table, write_changes
+from rlmsa.report.day_changes import DayChanges
 from rlmsa.report.page import Answer, Heat, Section, Table, use_tables, write_page
 from rlmsa.report.planning import (
     base_summary,
@@ -52,8 +55,11 @@ _MEASURES = {
     "uncovered": "uncovered",
     "late_trips": "late trips",
     "late_minutes": "late min",
+    "changed_links": "changed links",
     "cost": "cost",
 }
+# In days.csv it comes after the columns that programs may read by position.
+_LAST_COLUMN = "changed_links"
 _OUTCOMES = ("below_reserve", "flat", "lost_to_charge")
 _LOSSES = "Trips lost, by cause"
 
@@ -106,6 +112,7 @@ class SimulationReport:
     conditions: Sequence[str]
     best: Best
     feed: Feed | None = None
+    prices: link_prices.LinkPrices | None = None
 
     def notes(self) -> list[str]:
         operation, lost = self.simulation.operation, self._shown()[1][0].driven.lost_to_charge
@@ -139,6 +146,7 @@ class SimulationReport:
             "dispatchers": {
                 name: self._over_days(own) for name, own in self.simulation.days.items()
             },
+            "link_prices": self.prices.summary() if self.prices else [],
             **self._charge_summary,
             **feed_summary(self.feed),
             "assumptions": self.notes(),
@@ -170,6 +178,8 @@ class SimulationReport:
 
     def further_tables(self) -> dict[str, Table]:
         tables = use_tables(self._shown()[1][0].schedule)
+        if self.prices:
+            tables[link_prices.TITLE] = self.prices.table()
         return tables | {_LOSSES: self._loss_table} if self._outcomes else tables
 
     def write(self, folder: Path) -> None:
@@ -183,7 +193,17 @@ class SimulationReport:
         if days[0].driven.consumption or days[0].driven.below_reserve or days[0].driven.flat:
             write_consumption(days[0].driven, folder / "consumption.csv")
         self._write_days(folder / "days.csv")
+        changes = DayChanges(plan, days[0]).in_order()
+        write_changes(changes, folder / "changes.csv")
         which = f", {self.simulation.dates[0] or 'day 1'}" if len(days) > 1 else ""
+        caption = "A swap of two buses' work changes two links, and so has two rows."
+        lead = "" if changes else "Nothing was changed: every bus drove its block."
+        done = Section(
+            "changes",
+            f"What was done under {name}{which}",
+            changes_table(changes, caption),
+            lead=lead,
+        )
         write_page(
             folder / "report.html",
             title=f"The plan through {counted(len(days), 'day')}",
@@ -193,13 +213,18 @@ class SimulationReport:
                 "trips covered": covered(schedule),
                 "late trips": f"{schedule.figures.late_trips:,}",
                 "late minutes": number(schedule.late_minutes),
+                "changed links": f"{schedule.figures.changed_links:,}",
                 "buses to run on time": f"{self.simulation.hindsight_buses[0]:,}",
             },
             table=self.table(),
             charts={"Plan": plan, f"Driven ({name}{which})": schedule},
             notes=self.notes()[1:],
             heat=self._heat(name, days),
-            sections=self._battery_sections(name, days),
+            sections=[
+                *([self.prices.section()] if self.prices else ()),
+                done,
+                *self._battery_sections(name, days),
+            ],
         )
 
     def _write_days(self, path: Path) -> None:
@@ -208,13 +233,18 @@ class SimulationReport:
             {
                 "dispatcher": name,
                 "day": at + 1,
-                **{key: round(getattr(day.schedule.figures, key), 4) for key in _MEASURES},
+                **{
+                    key: round(getattr(day.schedule.figures, key), 4)
+                    for key in _MEASURES
+                    if key != _LAST_COLUMN
+                },
                 "hindsight_buses": simulation.hindsight_buses[at],
                 "seconds": round(day.decision_seconds.sum(), 4),
                 "hindsight_bound": round(simulation.bounds[at], 4),
                 "date": simulation.dates[at],
                 "breakdowns": len(day.driven.breakdowns),
                 **{key: len(getattr(day.driven, key)) for key in self._outcomes},
+                _LAST_COLUMN: day.schedule.figures.changed_links,
             }
             for name, own in simulation.days.items()
             for at, day in enumerate(own)
@@ -321,8 +351,12 @@ class SimulationReport:
             "lateness": ("late_minutes", costs.late_minute),
             "uncovered trips": ("uncovered", costs.uncovered),
         }
+        if costs.changed_link:
+            weights["changed links"] = "changed_links", costs.changed_link
         buses = (
-            "buses, changes and layover" if costs.line_change or costs.layover_minute else "buses"
+            "buses, line changes and layover"
+            if costs.line_change or costs.layover_minute
+            else "buses"
         )
         for name in self._ranked:
             days = self.simulation.days[name]

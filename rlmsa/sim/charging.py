@@ -11,6 +11,7 @@ import numpy as np
 from rlmsa.compiling.kernels import Records, inlined, record, spliced
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import UNLIMITED, Array, Charger, VehicleType
+from rlmsa.problem.link_rules import NEW
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.state import NEVER
 
@@ -21,16 +22,19 @@ _LONG_SLOT = 5 * MINUTE
 _QUICK_FILL_SECONDS = 10 * _LONG_SLOT
 
 # Plugs are booked in `slots` of `slot` seconds from midnight, where any site has a limit. The
-# costs are for a second of empty running, of layover and of expected lateness, and for a change of
-# line.
+# costs are for a second of empty running, of layover and of expected lateness, for a change of
+# line and for a changed link.
 _INFO = record(
-    "trips sites subfleets max_layover slot slots", "second layover late change", "reversed"
+    "trips sites subfleets max_layover slot slots",
+    "second layover late change changed_link",
+    "reversed",
 )
 # A bus rests for the first's `rest_after` and the second's `rest_before` between two trips. In
 # a plan for delay, it counts on no charge for the first's `doubt_after` and the second's
-# `doubt_before`.
+# `doubt_before`. `earlier` is the trip before it in an earlier plan, as `LinkRules` has it.
 _TRIP = record(
-    "departure arrival rest_after rest_before doubt_after doubt_before origin destination line"
+    "departure arrival rest_after rest_before doubt_after doubt_before origin destination line "
+    "earlier"
 )
 # `capacity` is what may be spent before the `reserve` is reached.
 KIND = record("home", "cost capacity kwh_per_km reserve")
@@ -44,7 +48,8 @@ SUPPLY = record("", "knee high low plugging_in", "open parks")
 
 class Batteries(NamedTuple):
     """`kinds` is by subfleet, and `supply` by subfleet and site. `kwh` is by subfleet and trip, and
-    infinite for a trip that the subfleet may not run. `overrun` is that of the `Risk`, or empty."""
+    infinite for a trip that the subfleet may not run. `overrun` is that of the `Risk`, or empty.
+    `never` has the pairs of trips that no bus may run in turn."""
 
     info: Records
     trips: Records
@@ -55,6 +60,7 @@ class Batteries(NamedTuple):
     seconds: Array
     km: Array
     overrun: Array
+    never: Array
 
 
 def battery_arrays(timetable: Timetable) -> Batteries:
@@ -73,6 +79,7 @@ def battery_arrays(timetable: Timetable) -> Batteries:
     trip_km = np.zeros(len(timetable)) if timetable.km is None else timetable.km
     seconds = timetable.deadhead_seconds.astype(np.int32)
     km = timetable.deadhead_km
+    rules = timetable._link_rules
     return Batteries(
         _info(timetable, kinds, sites, supply),
         _trips(timetable),
@@ -83,6 +90,7 @@ def battery_arrays(timetable: Timetable) -> Batteries:
         seconds,
         np.zeros(seconds.shape) if km is None else np.nan_to_num(km),
         np.zeros((0, 0), np.float32) if timetable._risk is None else timetable._risk.overrun,
+        np.zeros((0, 2), np.int64) if rules is None else np.column_stack(rules.forbidden()),
     )
 
 
@@ -125,6 +133,7 @@ def _trips(timetable: Timetable) -> Records:
         trips[name] = getattr(timetable, name)
     trips["rest_after"] = timetable.rest_seconds
     trips["line"] = timetable.line_numbers
+    trips["earlier"] = NEW if timetable._link_rules is None else timetable._link_rules.earlier
     if (risk := timetable._risk) and risk.caution:
         trips["doubt_after"] = risk.caution * risk.high_overrun
     return trips
@@ -146,6 +155,7 @@ def _info(timetable: Timetable, kinds: Records, sites: Records, supply: Records)
     info["layover"] = timetable.costs.layover_minute / MINUTE
     info["late"] = timetable._risk.late_minute / MINUTE if timetable._risk else 0
     info["change"] = timetable.costs.line_change
+    info["changed_link"] = timetable.costs.changed_link if timetable._link_rules else 0
     return info
 
 
@@ -181,6 +191,7 @@ def one_day(days: Batteries, day: int) -> Batteries:
         days.seconds[day],
         days.km[day],
         days.overrun[day],
+        days.never[day],
     )
 
 

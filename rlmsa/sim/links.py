@@ -12,6 +12,7 @@ import numpy as np
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.fleet import Array
+from rlmsa.problem.link_rules import FIRST, NEW
 from rlmsa.problem.links import TIE
 from rlmsa.sim.charging import (
     ROUNDING,
@@ -165,6 +166,24 @@ def cost_of_pair(day: Batteries, before: int, after: int, driving_seconds: int) 
 
 
 @inlined
+def _cost_by_link_rules(day: Batteries, before: int, after: int) -> float:
+    """As `LinkRules` has them. It is infinite for a link that the planner forbids."""
+    for pair in range(len(day.never)):
+        if day.never[pair, 0] == before and day.never[pair, 1] == after:
+            return np.inf
+    price = day.info[0].changed_link
+    if not price or after == NONE:
+        return 0.0
+    wanted = day.trips[after].earlier
+    if wanted == NEW or wanted == (FIRST if before == NONE else before):
+        return 0.0
+    if before == NONE or day.trips[before].earlier != NEW:
+        return price
+    ready = day.trips[wanted].arrival + day.trips[wanted].rest_after
+    return 0.0 if wanted == FIRST or ready <= day.trips[before].departure else price
+
+
+@inlined
 def way_of(day: Batteries, connection: Connection, visit: Visit, strict: bool = True) -> Way:
     """The bus charges for as much of its visit as it is there and not yet full.
 
@@ -198,9 +217,10 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
     kind = day.kinds[connection.subfleet]
     between = is_between_trips(connection)
     no_way = Way(np.inf, connection.spent, 0.0, 0.0, 0.0, 0.0)
+    cost = _cost_by_link_rules(day, connection.before, connection.after)
     if kind.home == NONE and not between:
         # With no depots, a bus starts and ends its day where its trips do.
-        return Way(0.0, connection.spent, 0.0, 0.0, 0.0, 0.0) if visit.site == NONE else no_way
+        return Way(cost, connection.spent, 0.0, 0.0, 0.0, 0.0) if visit.site == NONE else no_way
     gap = _gap(day, connection)
     via = gap.end if visit.site == NONE else as_int64(day.sites[visit.site].point)
     there = as_int64(day.seconds[gap.start, via])
@@ -232,7 +252,7 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
     may_stay = parks or may_stand(layover, gap.rest, info.max_layover)
     if not (may_stay and within(kind, spent + onward_kwh)):
         return no_way
-    cost = info.second * (there + onward) + info.layover * layover
+    cost += info.second * (there + onward) + info.layover * layover
     if between:
         cost += cost_of_pair(day, connection.before, connection.after, there + onward)
     return Way(cost, spent + onward_kwh, float(there + onward), layover, start, start + seconds)

@@ -19,10 +19,10 @@ NEVER = 2**30
 
 # `links` counts the trips with a next trip. `subfleets` is 0 where any bus may take any link at the
 # cost of its deadhead. Costs are for a bus, a second of deadhead, an uncovered trip, a second late,
-# a line change and a second of layover.
+# a line change, a second of layover and a changed link.
 DAY = record(
     "trips points lines links subfleets max_layover",
-    "bus deadhead uncovered late change layover",
+    "bus deadhead uncovered late change layover changed_link",
     "depots batteries",
 )
 # `home` is the depot's point, or NONE. There may be `most` such buses, `most_of_depot` of all with
@@ -32,9 +32,11 @@ SUBFLEET = record("home type most most_of_depot most_of_type", "surcharge")
 TRIP = record("departure arrival ready origin destination line preceding following")
 # `trip` is the one being decided, and `fleet` the number of rows of `buses` that are filled. The
 # rest are the totals so far, with deadhead, lateness and layover in seconds. Offline, layover
-# is counted only on a day with subfleets.
+# is counted only on a day with subfleets, and no link is changed.
 EPISODE = record(
-    "day trip now fleet buses deadhead uncovered late changes layover", "surcharge", "done"
+    "day trip now fleet buses deadhead uncovered late changes layover changed_links",
+    "surcharge",
+    "done",
 )
 # `point` is where the bus is or is going, `arrival` when it gets there, `trip` its latest, and
 # `home` where it began the day. While it is `running`, its arrival is not yet known. It has
@@ -91,9 +93,11 @@ def day_arrays(timetable: Timetable) -> Days:
     counts = len(timetable), points, len(set(timetable.lines)), len(timetable.next_trips)
     subfleets, limit = _subfleet_records(timetable), timetable.max_layover_seconds
     rules = len(subfleets) * timetable.by_subfleet, NEVER if limit is None else limit
-    further = costs.line_change, costs.layover_minute / MINUTE, bool(timetable.depots)
+    further = costs.line_change, costs.layover_minute / MINUTE, costs.changed_link
     return Days(
-        np.array((*counts, *rules, *weights, *further, timetable.electric), DAY),
+        np.array(
+            (*counts, *rules, *weights, *further, bool(timetable.depots), timetable.electric), DAY
+        ),
         trips,
         timetable.deadhead_seconds.astype(np.int32),
         pools(timetable).astype(np.int32),
@@ -164,6 +168,7 @@ def cost_so_far(info: Records, episode: Records) -> float:
         + info.late * episode.late
         + info.change * episode.changes
         + info.layover * episode.layover
+        + info.changed_link * episode.changed_links
         + episode.surcharge
     )
 

@@ -147,7 +147,7 @@ def join_all(
 
     for at, problem in enumerate(problems):
         timetable = problem if isinstance(problem, Timetable) else problem.timetable
-        if timetable.by_subfleet and timetable.fleet is None:
+        if (timetable.by_subfleet or timetable._link_rules) and timetable.fleet is None:
             optimisers[at] = _optimiser(problem, report)
             if starts:
                 optimisers[at].best.start_from(starts[at])
@@ -175,7 +175,7 @@ def join_all(
 
 def _by_one_flow(pieces: Pieces) -> list[Chain]:
     timetable = pieces.timetable
-    if timetable.fleet is not None and timetable._risk is not None:
+    if timetable.fleet is not None and (timetable._risk or timetable._link_rules):
         return pieces.unfold(join_from_stands(pieces, timetable.fleet))
     return pieces.unfold(join_pieces(pieces, objectives(timetable)))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.columns.charging import NO_BLOCKS, Blocks, chains, charged, of_trips
+from rlmsa.columns.charging import NO_BLOCKS, Blocks, blocks_of, chains, charged, of_trips
 from rlmsa.columns.problem import ElectricDay
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import UNLIMITED, Array
@@ -71,6 +71,18 @@ def keep_blocks(timetable: Timetable, listed: Mapping[str, ListedBlock]) -> Kept
         for one in (_joined(day, plan), plan)
     )
     return Kept(joined, apart, listed, lacks)
+
+
+def add_blocks(schedule: Schedule, listed: Mapping[str, ListedBlock]) -> Schedule | None:
+    """A valid schedule with these blocks too, split where they must be. Its own blocks keep their
+    charging. None if that is of a kind that no method makes."""
+    day = ElectricDay(schedule.timetable)
+    plan = blocks_of(day.forward, schedule)
+    if np.isinf(plan.cost).any() or (day.free_plugs(plan) < 0).any():
+        return None
+    for name, kind in _choose_kinds(day, listed).items() if listed else ():
+        plan = _with_pieces(day, plan, kind, listed[name].trips)
+    return from_chains(day.timetable, chains(day.timetable, day.forward, plan))
 
 
 def _require_bound_trips_together(timetable: Timetable, listed: Mapping[str, ListedBlock]) -> None:

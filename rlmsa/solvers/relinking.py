@@ -16,7 +16,7 @@ from rlmsa.flows.pieces import Pieces
 from rlmsa.flows.weights import whole_weights
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import Array
-from rlmsa.problem.links import in_time
+from rlmsa.problem.links import in_time, may_follow, relinked
 
 _LARGEST_SHARE, _MOST_CUTS, _FEWEST_CUTS = 0.3, 250, 6
 
@@ -28,18 +28,20 @@ class SourceCosts:
     def __init__(self, pieces: Pieces) -> None:
         timetable = self.timetable = pieces.timetable
         self.trips, points = len(timetable), len(timetable.points)
-        seconds, (bus, second, change, *_) = timetable.deadhead_seconds, whole_weights(timetable)
+        seconds, weights = timetable.deadhead_seconds, whole_weights(timetable)
+        bus, second, change, *_ = weights
         if timetable.costs.buses_first or not (second or change):
             # One bus outweighs the dearest link before every trip.
             second = second or int(not change)
-            bus = self.trips * (int(seconds.max()) * second + change) + MINUTE
+            bus = self.trips * (int(seconds.max()) * second + change + weights.relink) + MINUTE
         self.deadhead_cost = np.where(seconds < 0, np.inf, seconds * second / bus)
         self._pieces, self._change = pieces, change / bus
+        self._relink = weights.relink / bus
         self._last_line = np.concatenate([pieces.last_line, np.zeros(points, int)])
         self.place = np.concatenate([timetable.destination, np.arange(points)])
         self.ready = np.concatenate([timetable.ready, np.zeros(points, np.int64)])
         deadhead_costs = self.deadhead_cost[np.isfinite(self.deadhead_cost)]
-        self.uncovered = self.trips * (1 + deadhead_costs.max() + self._change) + 1
+        self.uncovered = self.trips * (1 + deadhead_costs.max() + self._change + self._relink) + 1
         self.smallest = float(deadhead_costs[deadhead_costs > 0].min(initial=1))
 
     def cost(self, source: Array, trip: Array) -> Array:
@@ -49,6 +51,10 @@ class SourceCosts:
         possible = in_time(timetable.departure[trip] - self.ready[source], seconds)
         change = self._change * (self._last_line[source] != self._pieces.first_line[trip])
         cost = self.deadhead_cost[start, end] + np.where(source >= self.trips, 1, change)
+        if timetable._link_rules is not None:
+            before = np.where(source < self.trips, source, -1)
+            cost = cost + self._relink * relinked(timetable, before, trip)
+            possible = possible & ((before < 0) | may_follow(timetable, before, trip))
         uncovered = self.uncovered * self._pieces.sizes[trip]
         return np.where(source == trip, uncovered, np.where(possible, cost, np.inf))
 

@@ -68,12 +68,22 @@ def improve_by_exchanges(
     iterations: int | None = None,
 ) -> Schedule:
     """The same search from a given schedule, which is returned if none is better."""
-    timetable = start.timetable
-    stop = _Stopping(
-        time.perf_counter() + seconds, iterations, max(_PATIENCE, len(timetable)), is_stopped
+    found = search_from(start, seed, seconds, is_stopped, iterations)
+    return min(start, found, key=lambda one: one.figures.rank(start.timetable.costs))
+
+
+def search_from(
+    start: Schedule,
+    seed: int,
+    seconds: float,
+    is_stopped: Callable[[], bool],
+    iterations: int | None,
+) -> Schedule:
+    """The best by all that the timetable weighs, which may include expected lateness."""
+    patience = max(_PATIENCE, len(start.timetable))
+    return _improve(
+        start, seed, _Stopping(time.perf_counter() + seconds, iterations, patience, is_stopped)
     )
-    found = _improve(start, seed, stop)
-    return min(start, found, key=lambda one: one.figures.rank(timetable.costs))
 
 
 def _improve(start: Schedule, seed: int, stop: "_Stopping") -> Schedule:

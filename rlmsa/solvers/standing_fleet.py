@@ -1,4 +1,4 @@
-"""The optimum for delay where a fleet table says where the buses stand. It is one flow."""
+"""The optimum for delay, or under rules for links, where a fleet table says where buses stand."""
 
 import numpy as np
 

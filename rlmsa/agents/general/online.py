@@ -36,9 +36,11 @@ _SHIFT_HOURS = 8
 
 
 def _copies(simulator: OnlineSimulator) -> tuple[Array, Array]:
-    """Those under way with diesels, and those with batteries."""
-    electric = simulator.days.info["batteries"][simulator.state.episodes["day"]]
-    return (~(simulator.done | electric)).nonzero()[0], (electric & ~simulator.done).nonzero()[0]
+    """Those under way that are asked about departures, and those that are asked about duties, in
+    which it matters which bus is which."""
+    info = simulator.days.info[simulator.state.episodes["day"]]
+    by_duty = info["batteries"] | (info["changed_link"] > 0)
+    return (~(simulator.done | by_duty)).nonzero()[0], (by_duty & ~simulator.done).nonzero()[0]
 
 
 class GeneralScreening(TargetSet[OnlineSimulator]):
@@ -57,11 +59,11 @@ class GeneralScreening(TargetSet[OnlineSimulator]):
         return [*self._departures, *self._duties]
 
     def screen(self, simulator: OnlineSimulator) -> None:
-        diesel, electric = _copies(simulator)
-        if diesel.size:
-            screen_departures(simulator.arrays, simulator.street, diesel, *self._departures)
-        if electric.size:
-            screen_duties(simulator.arrays, simulator.street, electric, *self._duties)
+        by_departure, by_duty = _copies(simulator)
+        if by_departure.size:
+            screen_departures(simulator.arrays, simulator.street, by_departure, *self._departures)
+        if by_duty.size:
+            screen_duties(simulator.arrays, simulator.street, by_duty, *self._duties)
 
 
 class GeneralFeatures(WithSets[OnlineSimulator]):
@@ -75,27 +77,27 @@ class GeneralFeatures(WithSets[OnlineSimulator]):
         return Names(*([name for own in kind for name in own] for kind in zip(*parts, strict=True)))
 
     def observe(self, simulator: OnlineSimulator, context: Array, slots: Array) -> None:
-        online, (diesel, electric) = simulator.arrays, _copies(simulator)
+        online, (by_departure, by_duty) = simulator.arrays, _copies(simulator)
         _observe(online, simulator.table(demand_of), context, slots)
-        if diesel.size:
+        if by_departure.size:
             own = context[:, _DEPARTURES:], slots[..., _DEPARTURE_SLOT:]
-            departures.observe_departures(online, diesel, *own)
-        if electric.size:
-            duties.observe_duties(online, electric, context[:, _DUTIES:], slots[..., _DUTY_SLOT:])
+            departures.observe_departures(online, by_departure, *own)
+        if by_duty.size:
+            duties.observe_duties(online, by_duty, context[:, _DUTIES:], slots[..., _DUTY_SLOT:])
 
 
 class OnlineCostInAdvance(CostInAdvance[OnlineSimulator]):
     """The plan's buses are paid for from the start, and so is what each agent sees coming."""
 
     def potential(self, simulator: OnlineSimulator) -> Array:
-        episodes, (diesel, electric) = simulator.state.episodes, _copies(simulator)
+        episodes, (by_departure, by_duty) = simulator.state.episodes, _copies(simulator)
         planned = np.array([len(operation.plan.blocks) for operation in simulator.operations])
         unstarted = np.maximum(planned[simulator.instances] - episodes["buses"], 0)
         costs = simulator.days.info["bus"][episodes["day"]] * unstarted
-        if diesel.size:
-            add_sure_costs(simulator.arrays, diesel, costs)
-        if electric.size:
-            add_duty_costs(simulator.arrays, electric, costs)
+        if by_departure.size:
+            add_sure_costs(simulator.arrays, by_departure, costs)
+        if by_duty.size:
+            add_duty_costs(simulator.arrays, by_duty, costs)
         return costs
 
 

@@ -1,1 +1,1 @@
-"""`reoptimize` with batteries: a local search over the blocks that are left."""
+"""`reoptimize`: a search over the blocks that are left."""

@@ -6,22 +6,26 @@ from rlmsa.checker.operation import Operation
 from rlmsa.compiling.kernels import Records, inlined, kernel
 from rlmsa.control.battery_rule import emptiness
 from rlmsa.control.choosing import lacking_kwh
+from rlmsa.control.diesel_duties import follow_diesel_duties
 from rlmsa.control.duties import follow_duties
 from rlmsa.control.forecast import expected_ready, update_forecast
 from rlmsa.control.memory import Control, notes_of
 from rlmsa.control.plugs import NO_PLUG, could_charge, share_plugs
 from rlmsa.dispatch.interface import Situation
-from rlmsa.dispatch.keep_duties import drive_plan, is_off_plan
+from rlmsa.dispatch.keep_plan import PlanDispatcher
 from rlmsa.dispatch.recall import open_blocks
 from rlmsa.dispatch.rosters.forecasting import Wait, follow_route, step
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, planned_roster
 from rlmsa.dispatch.rosters.search import improve
-from rlmsa.dispatch.tracked_day import TrackingDispatcher
+from rlmsa.dispatch.rosters.tails import reassign_tails
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.sim.online.charge_checks import bound_trip, place_of
-from rlmsa.sim.state import NEVER, NONE
+from rlmsa.sim.online.rules import is_free
+from rlmsa.sim.state import DROPPED, NEVER, NONE
 
 _SEARCH_SECONDS = 2 * MINUTE
+# Each search cuts the routes at their start, and at one of these times ahead, in turn.
+_CUT_MINUTES = 10, 50, 25, 80
 # A bus's priority for a plug is what this much charging would save, in uncovered trips.
 _TRIAL_SECONDS = 2 * MINUTE
 # Beside that: the priority of an empty battery, that of a bus which is held, and the margin by
@@ -42,7 +46,7 @@ _PLUG_USE = 1.05
 _OUTAGE_SECONDS = HOUR
 
 
-class RosterDispatcher(TrackingDispatcher):
+class RosterDispatcher(PlanDispatcher):
     """Until anything goes other than planned, the plan is driven as it is."""
 
     def __init__(self, operation: Operation) -> None:
@@ -60,20 +64,61 @@ class RosterDispatcher(TrackingDispatcher):
                 self._roster.choices["bus"][block] = bus
 
     def give_orders(self) -> None:
-        online, roster, now = self.online, self._roster, int(self.online.state.episodes["now"][0])
-        if not is_off_plan(online):
-            drive_plan(online)
+        if not self.is_off_plan():
+            super().give_orders()
             return
+        online, now = self.online, int(self.online.state.episodes["now"][0])
+        electric = self.operation.timetable.electric
         if now >= self._next_search:
             self._next_search = (now // _SEARCH_SECONDS + 1) * _SEARCH_SECONDS
-            self._has_searched = True
-            _catch_up(online, roster)
-            _follow_all(online, roster)
+            self._search(now)
+        elif not electric and _has_waiting_trip(online, self._roster):
+            self._bring_up_to_date()
+            reassign_tails(online, self._roster, -NEVER)
+            _follow_all(online, self._roster)
+        if electric:
+            _drive(online, self._roster)
+        else:
+            _drive_diesels(online)
+
+    def _bring_up_to_date(self) -> None:
+        _catch_up(self.online, self._roster)
+        _follow_all(self.online, self._roster)
+
+    def _search(self, now: int) -> None:
+        online, roster = self.online, self._roster
+        self._has_searched = True
+        self._bring_up_to_date()
+        if self.operation.timetable.electric:
             _share_plug_time(online, roster)
             _follow_all(online, roster)
-            improve(online, roster)
-            _follow_all(online, roster)
-        _drive(online, roster)
+        turn = now // _SEARCH_SECONDS % len(_CUT_MINUTES)
+        reassign_tails(online, roster, now + _CUT_MINUTES[turn] * MINUTE)
+        reassign_tails(online, roster, -NEVER)
+        improve(online, roster)
+        _follow_all(online, roster)
+
+
+@kernel
+def _has_waiting_trip(online: Control, roster: Roster) -> bool:
+    """Whether a trip is due whose bus is not there for it, while another is."""
+    episode, buses = online.state.episodes[0], online.state.buses[0]
+    for number in range(episode.first_open, len(roster.choices)):
+        trip, own = online.days.trips[0, number], buses[roster.choices[number].bus]
+        if trip.departure > episode.now:
+            break
+        if online.state.runs[0, number].bus == NONE and not (
+            is_free(own, episode.now) and own.point == trip.origin
+        ):
+            for bus in buses:
+                if bus.point == trip.origin and is_free(bus, episode.now):
+                    return True
+    return False
+
+
+@kernel
+def _drive_diesels(online: Control) -> None:
+    follow_diesel_duties(online, 0, False)
 
 
 @kernel
@@ -90,6 +135,9 @@ def _catch_up(online: Control, roster: Roster) -> None:
     unsure = max(_SPREAD_SHARE * online.forecast.spread[0], _LEAST_SPREAD)
     for number, choice in enumerate(roster.choices):
         if online.state.runs[0, number].bus == NONE:
+            choice.after = online.plans.trips[0, number].before
+            while choice.after != NONE and online.state.runs[0, choice.after].bus == DROPPED:
+                choice.after = online.plans.trips[0, choice.after].before
             choice.seconds = online.forecast.running_seconds[0, number]
             choice.spread = max(unsure * choice.seconds, online.plans.trips[0, number].spread)
             roster.routes[choice.bus, roster.lengths[choice.bus]] = number
@@ -108,7 +156,7 @@ def _fleet_consumption(online: Control) -> float:
 @inlined
 def _set_start(online: Control, roster: Roster, bus: Records, state: Records, usual: float) -> None:
     now = online.state.episodes[0].now
-    state.point = bus.point
+    state.point, state.trip = bus.point, bus.trip
     state.line = NONE if bus.trip == NONE else online.days.trips[0, bus.trip].line
     state.ready = max(expected_ready(online, 0, bus.number), now)
     state.arrival = (
@@ -137,7 +185,7 @@ def _follow_all(online: Control, roster: Roster) -> None:
         notes.first = notes.called = NONE
         for at, number in enumerate(roster.routes[bus.number, : roster.lengths[bus.number]]):
             states[at + 1] = states[at]
-            wait = step(online, roster, bus, states[at + 1], number)
+            wait = step(online, roster, bus, states[at + 1], number, roster.choices[number].dropped)
             if wait.point == NONE:
                 continue
             entry = online.memory.duties[0, number]

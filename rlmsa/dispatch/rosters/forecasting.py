@@ -1,4 +1,4 @@
-"""What a bus's route is expected to cost: its empty running, lateness, lost trips and low charge.
+"""What a bus's route is expected to cost: empty running, lateness, changes, losses and low charge.
 
 A bus that stands at a charger gets its share of the plugs among those that want one then, so each
 route can be judged by itself. A trip that the bus would be somewhat too late or too low for is
@@ -12,22 +12,22 @@ import numpy as np
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.control.memory import Control
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster
-from rlmsa.problem.clock import HOUR, MINUTE
+from rlmsa.problem.clock import MINUTE
 from rlmsa.sim.charging import after_charging, seconds_at_plug, seconds_to_fill
 from rlmsa.sim.links import cheapest_link, gap_of
 from rlmsa.sim.state import NEVER, NONE
 
-# The weights came from trials on random days; docs/electric.md has the method.
-# A bus that skips a trip is out of place afterwards, in ways that its route does not show.
-_LOST_WEIGHT = 2.0
+# These came from trials on random days; docs/online.md has the method.
 # It costs an uncovered trip to be too late by so long, or too low by this share of a battery.
 _TOO_LATE_SECONDS = 12 * MINUTE
 _TOO_LOW_SHARE = 0.08
+# Where no trip may wait, the chance of being late at all counts for so many uncovered trips. It is
+# half as much where they may wait this long, since lateness then gives warning.
+_MISSING = 0.7
+_MISSING_SECONDS = 3 * MINUTE
 # A bus with nothing to spare costs so many uncovered trips, which fades out at this share.
 _LOW_COST = 0.05
 _LOW_SHARE = 0.4
-# Trouble that is this far off counts for half.
-_FADING_SECONDS = 6 * HOUR
 # Charge that is lacking for the way home is taken to cost a detour of this long.
 _DETOUR_SECONDS = 10 * MINUTE
 # How much of one trip's doubt about its time passes on to the next, when that leaves late.
@@ -35,6 +35,11 @@ _PASSED_ON = 0.7
 # A trip is lost to a bus that would be too late by so long, or lack this share of its battery.
 _HOPELESS_SECONDS = 10 * MINUTE
 _HOPELESS_SHARE = 0.15
+# Beyond its price, a changed link must gain this much lateness, and this cost even where lateness
+# has none. This share of all that fades with time, so that a change is put off while it can be.
+_LEAST_GAIN_SECONDS = 10
+_LEAST_PRICE = 1e-3
+_LINK_FADING = 0.5
 
 
 class Wait(NamedTuple):
@@ -55,6 +60,11 @@ def _expected_excess(value: float, spread: float) -> float:
     if value >= reach:
         return value
     return 0.0 if value <= -reach else (value + reach) ** 2 / (4 * reach)
+
+
+@inlined
+def _chance_above_zero(value: float, spread: float) -> float:
+    return min(max(0.5 + value / (4 * spread), 0.0), 1.0) if spread else 1.0 * (value > 0)
 
 
 @inlined
@@ -141,17 +151,31 @@ def _cost_of_doubt(online: Control, late: float, spread: float, margin: float) -
 
 
 @inlined
-def step(online: Control, roster: Roster, bus: Records, state: Records, number: int) -> Wait:
+def _faded(weight: float, share: float) -> float:
+    return 1 - share * (1 - weight)
+
+
+@inlined
+def step(
+    online: Control, roster: Roster, bus: Records, state: Records, number: int, is_dropped: bool
+) -> Wait:
     """Takes `state` past a trip, which is lost if the bus cannot run it."""
     info, trip, choice = online.days.info[0], online.days.trips[0, number], roster.choices[number]
     kind, places = online.plans.kinds[0, bus.subfleet], online.plans.places[0, bus.subfleet]
     seconds, km = online.days.deadhead[0], online.plans.km[0]
     max_late = online.plans.rules[0].max_late
     ahead = max(trip.departure - online.state.episodes[0].now, 0)
+    weights = roster.weights[0]
+    weight = weights.fading_seconds / (weights.fading_seconds + ahead)
     lost = Wait(as_int64(NONE), as_int64(NONE), 0.0, 0.0, 0.0)
-    cost_if_lost = info.uncovered * _LOST_WEIGHT
+    cost_if_lost = info.uncovered * weights.lost * _faded(weight, weights.lost_fading)
     state.cost += cost_if_lost
-    if choice.dropped or state.ready >= NEVER or not online.days.fits[0, number, bus.subfleet]:
+    is_planned = online.plans.trips[0, number].bus != NONE
+    is_changed = is_planned and choice.after != state.trip
+    if is_planned and not is_changed:
+        # Even if the trip is lost, since the count of changed links then passes over it.
+        state.trip = number
+    if is_dropped or state.ready >= NEVER or not online.days.fits[0, number, bus.subfleet]:
         return lost
     stop = as_int64(_stop_for(online, bus, state, choice, trip))
     point = as_int64(_waiting_point(online, bus, state, stop, trip.origin))
@@ -161,7 +185,8 @@ def step(online: Control, roster: Roster, bus: Records, state: Records, number: 
     spent = state.spent + rate * km[state.point, point]
     if there < 0 or onward < 0 or -early > max_late + min(ahead, _HOPELESS_SECONDS):
         return lost
-    if there and spent > kind.capacity:
+    is_second_run = state.moved and not info.batteries and stop == NONE and point != trip.origin
+    if is_second_run or (there and spent > kind.capacity):
         return lost
 
     late = _expected_excess(-early, state.spread)
@@ -178,9 +203,14 @@ def step(online: Control, roster: Roster, bus: Records, state: Records, number: 
     if overstays or not margin > -_HOPELESS_SHARE:
         return lost
 
-    weight = 1 / (1 + ahead / _FADING_SECONDS)
+    missing = _chance_above_zero(charging.held - early - max_late, state.spread)
+    state.cost += weight * info.uncovered * missing * _MISSING / (1 + max_late / _MISSING_SECONDS)
     state.cost += weight * _cost_of_doubt(online, late, state.spread, margin)
-    state.cost += info.deadhead * (there + onward) - cost_if_lost
+    state.cost += weights.deadhead * info.deadhead * (there + onward) - cost_if_lost
+    if is_changed:
+        price = info.changed_link + _LEAST_GAIN_SECONDS * info.late + _LEAST_PRICE
+        state.cost += price * _faded(weight, _LINK_FADING)
+        state.trip = number
     if state.line != NONE:
         state.cost += info.layover * layover + info.change * (state.line != trip.line)
     if not state.used:
@@ -218,7 +248,8 @@ def follow_route(
     states = roster.states[row]
     for at in range(first, roster.lengths[row]):
         states[at + 1] = states[at]
-        step(online, roster, bus, states[at + 1], roster.routes[row, at])
+        number = roster.routes[row, at]
+        step(online, roster, bus, states[at + 1], number, roster.choices[number].dropped)
         if states[at + 1].cost > most:
             return np.inf
     last = states[roster.lengths[row]]

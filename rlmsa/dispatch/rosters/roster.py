@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.compiling.kernels import Records, record
+from rlmsa.compiling.kernels import Records, fields, record
 from rlmsa.control.memory import Control
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.fleet import Array
@@ -12,14 +12,26 @@ from rlmsa.sim.state import NONE
 
 # By trip: its `bus`, which comes by the point `stop` or by the cheapest link if that is NONE, and
 # is held to charge for so many seconds, unless the trip is `dropped`. The trip is forecast to take
-# so many `seconds`, give or take its `spread`.
-CHOICE = record("bus stop hold", "seconds spread", "dropped")
+# so many `seconds`, give or take its `spread`. It is a changed link unless it comes `after` this
+# trip, or NONE.
+CHOICE = record("bus stop hold after", "seconds spread", "dropped")
 # A bus before one of its trips: it stands at `point` from `arrival`, and has cost so much so far.
-# It would use `factor` times what is planned.
-STATE = record("point line", "arrival ready spread spent cost factor", "moved at_home used")
+# It would use `factor` times what is planned, and was last at this `trip` of the plan.
+STATE = record("point line trip", "arrival ready spread spent cost factor", "moved at_home used")
 SLOT_SECONDS = MINUTE
 # A day's last trip may leave this long after its time.
 _OVERRUN = 3 * HOUR
+
+# These came from trials on random days; docs/online.md has the method.
+_WEIGHTS = fields(
+    lost=float,  # uncovered trips for one that is skipped, after which the bus is out of place
+    deadhead=float,  # of its cost, since a bus that is sent is often of use afterwards too
+    fading_seconds=float,  # trouble that is this far off counts for half
+    lost_fading=float,  # the share of a lost trip's cost that fades so
+    moves=float,  # of the local search, for each trip of the day
+)
+_DIESEL = np.array([(1.5, 0.8, 3 * HOUR, 0.5, 1)], _WEIGHTS)
+_ELECTRIC = np.array([(2.0, 1.0, 6 * HOUR, 0.0, 8)], _WEIGHTS)
 
 
 class Roster(NamedTuple):
@@ -38,6 +50,7 @@ class Roster(NamedTuple):
     plugged: Array
     shares: Array
     plug_seconds: Array
+    weights: Records
 
 
 def planned_roster(online: Control) -> Roster:
@@ -46,7 +59,8 @@ def planned_roster(online: Control) -> Roster:
     choices = np.zeros(len(trips), CHOICE)
     choices["bus"] = np.maximum(online.plans.trips["bus"][0], 0)
     choices["dropped"] = online.plans.trips["bus"][0] == NONE
-    choices["stop"] = online.memory.duties["stop"][0]
+    # A diesel goes by its depot wherever that is the cheapest link.
+    choices["stop"] = online.memory.duties["stop"][0] if online.days.info["batteries"][0] else NONE
     rows = buses + 2
     slots = (
         online.state.points.shape[1],
@@ -61,4 +75,5 @@ def planned_roster(online: Control) -> Roster:
         np.zeros(slots),
         np.ones(slots),
         np.zeros(slots),
+        _ELECTRIC if online.days.info["batteries"][0] else _DIESEL,
     )

@@ -9,7 +9,6 @@ from rlmsa.dispatch.rosters.roster import Roster
 from rlmsa.problem.clock import MINUTE
 from rlmsa.sim.state import NEVER, NONE
 
-_MOVES_FOR_A_TRIP = 8
 _MOST_MOVES = 20_000
 # A draw under each of these, in turn: changes a stop, a hold, or whether the trip is dropped.
 # Otherwise work is traded.
@@ -26,7 +25,7 @@ _FAR_SECONDS = 25 * MINUTE
 # its own than the stretch overlaps.
 _EARLIER_CHANCE = 0.2
 _OVERLAP_CHANCE = 0.5
-_LEAST_GAIN = 1e-4
+LEAST_GAIN = 1e-4
 
 
 @kernel
@@ -34,7 +33,7 @@ def improve(online: Control, roster: Roster) -> None:
     """Its chances depend on the moment alone."""
     buses = online.state.buses[0]
     np.random.seed(online.state.episodes[0].now % 2**31)
-    for _ in range(min(_MOVES_FOR_A_TRIP * len(roster.choices), _MOST_MOVES)):
+    for _ in range(min(int(roster.weights[0].moves * len(roster.choices)), _MOST_MOVES)):
         one = np.random.randint(len(buses))
         if not roster.lengths[one]:
             continue
@@ -42,6 +41,8 @@ def improve(online: Control, roster: Roster) -> None:
         at = int(roster.lengths[one] * np.random.random() ** 2)
         draw = np.random.random()
         if draw < _DROP:
+            # A diesel has no stops to choose and no charge to be held for.
+            draw = draw if online.days.info[0].batteries else _HOLD
             _change_choice(online, roster, one, at, draw)
         else:
             _trade(online, roster, one, at)
@@ -59,7 +60,7 @@ def _try_route(
 
 
 @inlined
-def _keep(roster: Roster, bus: int, trial: int, first: int) -> None:
+def keep_trial(roster: Roster, bus: int, trial: int, first: int) -> None:
     roster.lengths[bus], roster.costs[bus] = roster.lengths[trial], roster.costs[trial]
     for at in range(first, roster.lengths[bus]):
         roster.routes[bus, at] = roster.routes[trial, at]
@@ -68,7 +69,7 @@ def _keep(roster: Roster, bus: int, trial: int, first: int) -> None:
 
 
 @inlined
-def _append(roster: Roster, trial: int, bus: int, start: int, end: int) -> None:
+def append_trips(roster: Roster, trial: int, bus: int, start: int, end: int) -> None:
     for at in range(start, end):
         roster.routes[trial, roster.lengths[trial]] = roster.routes[bus, at]
         roster.lengths[trial] += 1
@@ -87,9 +88,9 @@ def _change_choice(online: Control, roster: Roster, bus: int, at: int, draw: flo
     if (choice.stop, choice.hold, choice.dropped) == (stop, hold, dropped):
         return
     roster.lengths[trial] = at
-    _append(roster, trial, bus, at, roster.lengths[bus])
-    if _try_route(online, roster, bus, trial, at, 0.0) > _LEAST_GAIN:
-        _keep(roster, bus, trial, at)
+    append_trips(roster, trial, bus, at, roster.lengths[bus])
+    if _try_route(online, roster, bus, trial, at, 0.0) > LEAST_GAIN:
+        keep_trial(roster, bus, trial, at)
     else:
         choice.stop, choice.hold, choice.dropped = stop, hold, dropped
 
@@ -106,7 +107,7 @@ def _some_stop(online: Control, bus: Records) -> int:
 
 
 @inlined
-def _place_of(roster: Roster, bus: int, trip: int) -> int:
+def trips_before(roster: Roster, bus: int, trip: int) -> int:
     """How many of the bus's trips leave before this one."""
     low, high = 0, roster.lengths[bus]
     while low < high:
@@ -127,7 +128,7 @@ def _partner(online: Control, roster: Roster, one: int, number: int) -> tuple[in
         other = np.random.randint(len(buses))
         if other == one or not online.days.fits[0, number, buses[other].subfleet]:
             continue
-        at = _place_of(roster, other, number)
+        at = trips_before(roster, other, number)
         latest = trip.departure + online.plans.rules[0].max_late
         if at and (roster.states[other, at].ready > latest or np.random.random() < _EARLIER_CHANCE):
             at -= 1
@@ -139,7 +140,7 @@ def _partner(online: Control, roster: Roster, one: int, number: int) -> tuple[in
 
 
 @inlined
-def _may_cut(online: Control, roster: Roster, bus: int, at: int) -> bool:
+def may_cut(online: Control, roster: Roster, bus: int, at: int) -> bool:
     if at == roster.lengths[bus]:
         return True
     before = online.days.trips[0, roster.routes[bus, at]].preceding
@@ -162,8 +163,8 @@ def _splice(
 ) -> bool:
     """Makes a trial of the bus's route with the giver's stretch in place of its own."""
     roster.lengths[trial] = cut[0]
-    _append(roster, trial, giver, given[0], given[1])
-    _append(roster, trial, bus, cut[1], roster.lengths[bus])
+    append_trips(roster, trial, giver, given[0], given[1])
+    append_trips(roster, trial, bus, cut[1], roster.lengths[bus])
     return _is_in_order(roster, trial, bus, cut[0])
 
 
@@ -179,10 +180,10 @@ def _trade(online: Control, roster: Roster, one: int, start: int) -> None:
         next_trip = roster.routes[one, end] if end < roster.lengths[one] else NEVER
         if np.random.random() < _OVERLAP_CHANCE:
             next_trip = roster.routes[one, end - 1] + 1
-        other_end = _place_of(roster, other, next_trip) + np.random.randint(-1, 2)
+        other_end = trips_before(roster, other, next_trip) + np.random.randint(-1, 2)
         other_end = min(max(other_end, other_start), roster.lengths[other])
     for bus, at in ((one, start), (one, end), (other, other_start), (other, other_end)):
-        if not _may_cut(online, roster, bus, at):
+        if not may_cut(online, roster, bus, at):
             return
     first, second = len(roster.lengths) - 2, len(roster.lengths) - 1
     if not (
@@ -205,9 +206,9 @@ def _trade(online: Control, roster: Roster, one: int, start: int) -> None:
     gain = _try_route(online, roster, one, first, start, at_best)
     if gain > -at_best:
         gain += _try_route(online, roster, other, second, other_start, gain)
-    if gain > _LEAST_GAIN:
-        _keep(roster, one, first, start)
-        _keep(roster, other, second, other_start)
+    if gain > LEAST_GAIN:
+        keep_trial(roster, one, first, start)
+        keep_trial(roster, other, second, other_start)
     else:
         ours.stop, theirs.stop = stops
         ours.dropped = dropped

@@ -37,6 +37,7 @@ _DAY_HEADER = (
     "%",
     "to charge",
     "late min",
+    "changed links",
     "bound",
     "ms, 99%",
 )
@@ -98,6 +99,7 @@ def _rows(
                 f"{100 * np.mean(lost) / trips:.2f}",
                 f"{to_charge:.1f}",
                 f"{np.mean(measure(own, 'late_minutes')):,.0f}",
+                f"{np.mean(measure(own, 'changed_links')):,.0f}",
                 number(round(float(np.mean(simulation.bounds)), 1)),
                 f"{decision_ms(own)[1]:.1f}",
             )

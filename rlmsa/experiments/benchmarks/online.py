@@ -23,10 +23,10 @@ from rlmsa.report.simulation import decision_ms, interval, measure, with_interva
 from rlmsa.report.terminal import markdown_table
 from rlmsa.sim.online.conditions import REVEALS, Hazards
 
-_CITIES = (QINGDAO[0], "cairns", "kingston", "tampa-hart")
-_RECORDED = "recorded"
+CITIES = (QINGDAO[0], "cairns", "kingston", "tampa-hart")
+RECORDED = "recorded"
 # No dispatcher was tuned or trained on the days of this seed.
-_SEED = 1
+SEED = 1
 
 
 def congestion(data: Path) -> str:
@@ -41,6 +41,7 @@ def congestion(data: Path) -> str:
                 figures.uncovered,
                 figures.late_trips,
                 figures.late_minutes,
+                figures.changed_links,
                 figures.cost,
             )
             rows.append(
@@ -55,6 +56,7 @@ def congestion(data: Path) -> str:
         "uncovered",
         "late trips",
         "late min",
+        "changed links",
         "cost",
         "buses to be on time",
     )
@@ -62,8 +64,8 @@ def congestion(data: Path) -> str:
 
 
 def dispatchers(data: Path, days: int = 30) -> str:
-    cases = [(city, severity) for city in _CITIES for severity in SEVERITIES]
-    cases += [(city, _RECORDED) for city in BOSTON]
+    cases = [(city, severity) for city in CITIES for severity in SEVERITIES]
+    cases += [(city, RECORDED) for city in BOSTON]
     found = on_all_cores(_rows, [(data, *case, days) for case in cases])
     costs, margins, times, shares = zip(*found, strict=True)
     saved, closed = np.mean(shares, axis=0)
@@ -78,20 +80,20 @@ def dispatchers(data: Path, days: int = 30) -> str:
     )
 
 
-def unseen_dates(history: History) -> Iterator[Case]:
+def unseen_dates(history: History, robust: bool = False) -> Iterator[Case]:
     """Each date, with a plan and forecasts from the others alone."""
     for date in history.dates:
         others = history.without(date)
-        plan = solve(history.timetable, delays=others)
+        plan = solve(history.timetable, delays=others, robust=robust)
         yield Case(Operation(plan, history=others), history.on(date), date)
 
 
 def _simulate(data: Path, city: str, delays: str, days: int, reveal: str = "noisy") -> Simulation:
     operation = Operation(solve(timetable := read_real(data, city)))
-    if delays == _RECORDED:
+    if delays == RECORDED:
         cases = [*unseen_dates(read_history(timetable, history_path(data, city)))]
     else:
-        cases = drawn_days(operation, delay_model(delays), days, _SEED)
+        cases = drawn_days(operation, delay_model(delays), days, SEED)
     makers = {name: partial(dispatcher, name) for name in DISPATCHERS}
     warm_up(operation, [*makers.values()])
     return simulate_days(operation, makers, cases, Hazards(reveal=reveal))
@@ -107,8 +109,10 @@ def _rows(data: Path, city: str, delays: str, days: int) -> tuple[Any, ...]:
     )
     saved, closed = -mean / rival, -mean / max(rival - np.mean(simulation.bounds), 1e-9)
     bound = with_interval(simulation.bounds)
+    links = {name: np.mean(measure(own, "changed_links")) for name, own in simulation.days.items()}
+    cells = (f"{with_interval(own)} ({links[name]:,.0f})" for name, own in cost.items())
     return (
-        [label, number(simulation.operation.plan.cost), *map(with_interval, cost.values())],
+        [label, number(simulation.operation.plan.cost), *cells],
         [label, with_interval(dearer), f"{saved:.1%}", winner, bound, f"{closed:.0%}"],
         [label, *("{:.2f} / {:.1f}".format(*decision_ms(own)) for own in simulation.days.values())],
         (saved, closed),

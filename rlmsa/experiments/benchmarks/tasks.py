@@ -11,7 +11,7 @@ from rlmsa.report.terminal import markdown_table
 from rlmsa.training.tasks.savings import Saving
 from rlmsa.training.tasks.yardsticks import UNTRAINED
 
-_TASKS = ("plain", "depots", "electric", "delays", "electric_delays")
+_TASKS = ("plain", "depots", "electric", "delays", "electric_delays", "changes")
 # No trial of settings has used these seeds.
 _OVERRIDES = ("+ablation=algorithms", "seeds=[21,22,23,24,25]")
 _PLAIN_RULES = ("greedy", "fifo")

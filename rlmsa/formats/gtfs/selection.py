@@ -19,7 +19,8 @@ _ON_DEMAND_BUS = 715
 
 @dataclass(frozen=True)
 class ServiceDay:
-    """`runs` has a row for each departure; those of a frequency share their `trip_id`.
+    """`runs` has a row for each departure; those of a frequency share their `trip_id`. A run
+    leaves `shift` seconds after that trip, and takes `stretch` times as long.
 
     `calls` has the times of their rows in stop_times.txt, by row number, and `stops_in_order`
     their trips and stops as they are driven.
@@ -86,7 +87,7 @@ def select_day(
     runs = _expand(_tell_lines_apart(trips, notes), frequencies, notes)
     return ServiceDay(
         day,
-        runs,
+        runs.with_columns(stretch=1.0),
         calls.select(ROW, ARRIVES, LEAVES).sort(ROW),
         left_out,
         repaired,

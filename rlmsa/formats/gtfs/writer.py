@@ -111,7 +111,7 @@ class NewFeed:
 
     def _stop_times(self) -> Iterator[pl.DataFrame]:
         runs = self.runs.select(
-            "trip_id", "run_id", "shift", "first_row", "last_row", "departure", "arrival"
+            "trip_id", "run_id", "shift", "stretch", "first_row", "last_row", "departure", "arrival"
         ).select("trip_id", pl.exclude("trip_id").name.prefix("__"))
         start, end = pl.col("__departure"), pl.col("__arrival")
         # A validator counts dwell at a terminal as part of the trip, which may overlap the next.
@@ -121,7 +121,7 @@ class NewFeed:
                 .then(start)
                 .when(pl.col(ROW) == pl.col("__last_row"))
                 .then(end)
-                .otherwise((pl.col(column) + pl.col("__shift")).clip(start, end))
+                .otherwise((start + _since(start, pl.col(column))).clip(start, end))
             )
             for name, column in (("arrival_time", ARRIVES), ("departure_time", LEAVES))
         }
@@ -155,6 +155,11 @@ def _write_table(out: zipfile.ZipFile, name: str, parts: Iterable[pl.DataFrame])
             for rows in chain([first], filled):
                 table = rows.drop(ROW, r"^_\d+$", strict=False)
                 file.write(table.write_csv(include_header=rows is first).encode())
+
+
+def _since(start: pl.Expr, time: pl.Expr) -> pl.Expr:
+    """The seconds from a run's start to a call of its trip."""
+    return ((time + pl.col("__shift") - start) * pl.col("__stretch")).round().cast(pl.Int64)
 
 
 def _clock(seconds: pl.Expr) -> pl.Expr:

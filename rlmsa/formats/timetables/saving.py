@@ -16,8 +16,9 @@ from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
 
 # Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs. Version 3
-# adds the minutes to plug in, and how a feed's deadheads were estimated.
-FORMAT_VERSION = 3
+# adds the minutes to plug in, and how a feed's deadheads were estimated. Version 4 adds the cost of
+# a changed link.
+FORMAT_VERSION = 4
 _HEADER = ("trip_id", "line", "from", "to", "departure", "arrival", "min_rest")
 SETTINGS = "timetable.json"
 

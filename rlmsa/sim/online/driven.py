@@ -7,7 +7,17 @@ import numpy as np
 from rlmsa.checker.operation import Operation
 from rlmsa.problem.driven import Driven
 from rlmsa.problem.fleet import Array
-from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Block, Leg, Schedule
+from rlmsa.problem.schedule import (
+    CHARGE,
+    DEADHEAD,
+    PULL_IN,
+    PULL_OUT,
+    TRIP,
+    Block,
+    Leg,
+    Schedule,
+    trips_by_bus,
+)
 from rlmsa.problem.timetable import Timetable
 from rlmsa.sim.online.state import Online
 from rlmsa.sim.slots import MOVE, PLUG, SEND, UNPLUG
@@ -35,7 +45,8 @@ def driven_schedule(operation: Operation, online: Online, copy: int, extra: Arra
             diary.end_day(int(episode["now"]))
             blocks.append(Block(name, tuple(diary.legs)))
             types[name] = timetable.subfleets.types[subfleet]
-    return Schedule(timetable, tuple(blocks), types if timetable.vehicles else {})
+    types = types if timetable.vehicles else {}
+    return Schedule(timetable, tuple(blocks), types, previous=trips_by_bus(operation.plan))
 
 
 def with_outcomes(driven: Driven, operation: Operation, online: Online, copy: int) -> Driven:

@@ -49,6 +49,26 @@ def _set_out(online: Online, copy: int, bus: Records, kwh: float) -> None:
 
 
 @inlined
+def _count_changed_links(online: Online, copy: int, bus: Records, trip: int) -> None:
+    """Trips that have not left are passed over. If a later one of its block has left already, this
+    trip becomes the one that should have come before it."""
+    episode, runs = online.state.episodes[copy], online.state.runs[copy]
+    planned = online.plans.trips[episode.day]
+    if planned[trip].bus == NONE:
+        return
+    before, later = planned[trip].before, planned[trip].next
+    while before != NONE and runs[before].bus < 0:
+        before = planned[before].before
+    while later != NONE and runs[later].bus < 0:
+        later = planned[later].next
+    episode.changed_links += bus.planned_trip != before
+    if later != NONE:
+        episode.changed_links += runs[later].after == before
+    runs[trip].after = bus.planned_trip
+    bus.planned_trip = trip
+
+
+@inlined
 def run_trip(online: Online, copy: int, number: int, trip_number: int) -> None:
     episode, bus = online.state.episodes[copy], online.state.buses[copy, number]
     trip, run = online.days.trips[episode.day, trip_number], online.state.runs[copy, trip_number]
@@ -62,6 +82,7 @@ def run_trip(online: Online, copy: int, number: int, trip_number: int) -> None:
     bus.last_layover = 0 if bus.trip == NONE else bus.layover
     episode.layover += bus.last_layover
     bus.stood = bus.layover = 0
+    _count_changed_links(online, copy, bus, trip_number)
     take_trip(online.days.trips[episode.day], episode, bus, trip_number)
     bus.running = bus.ran = True
     bus.moved = False

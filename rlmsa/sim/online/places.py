@@ -25,7 +25,7 @@ def place_records(timetable: Timetable, day: Batteries) -> Records:
     for name in SUPPLY.names or ():
         places[name][:, day.sites["point"]] = day.supply[name]
     places["terminal"] = np.isin(timetable.points, timetable.control_points)
-    for charger in timetable.chargers:
+    for charger in timetable.chargers if timetable.electric else ():
         plugs = UNLIMITED if charger.plugs is None else charger.plugs
         places["plugs"][:, timetable.point_index[charger.place]] = plugs
     for kind, own in zip(day.kinds, places, strict=True):

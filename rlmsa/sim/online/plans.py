@@ -11,8 +11,8 @@ from rlmsa.problem.clock import DAY, MINUTE
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import CHARGE, PULL_IN, PULL_OUT, TRIP, Leg
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.charging import KIND, battery_arrays
-from rlmsa.sim.online.places import PLACE, place_records
+from rlmsa.sim.charging import battery_arrays
+from rlmsa.sim.online.places import place_records
 from rlmsa.sim.state import NONE
 
 TICK = 5 * MINUTE
@@ -32,6 +32,8 @@ PLANNED_TRIP = fields(
     subfleet=int,
     stands=int,  # the first of the stands of that subfleet's type
     bus=int,  # or NONE
+    before=int,  # the trip before it in that bus's block, or NONE
+    next=int,
     usual=float,  # extra seconds, by the history
     spread=float,  # their standard deviation
     km=float,
@@ -53,8 +55,8 @@ PLANNED_RUN = fields(
 class Plans(NamedTuple):
     """By timetable: the rules, and the plan's buses, trips and empty runs in time order.
 
-    The rest is empty without batteries: `kinds` by subfleet, `places` by subfleet and point, `km`
-    between points, and the `moments` at which the plan has a bus do something.
+    `kinds` is by subfleet, `places` by subfleet and point, and `km` between points. With
+    batteries there are also the `moments` at which the plan has a bus do something.
     """
 
     rules: Records
@@ -73,10 +75,12 @@ def plan_arrays(operation: Operation) -> Plans:
     trips = np.zeros(len(timetable), PLANNED_TRIP)
     buses["home"], buses["subfleet"] = operation.homes, operation.subfleets
     trips["subfleet"] = timetable.subfleets.allowed.argmax(axis=0)
-    trips["bus"] = NONE
+    trips["bus"] = trips["before"] = trips["next"] = NONE
     for bus, (_, legs) in enumerate(operation.plan.blocks):
         own = [timetable.trip_index[leg.trip_id] for leg in legs if leg.kind == TRIP]
         trips["bus"][own] = bus
+        trips["before"][own[1:]] = own[:-1]
+        trips["next"][own[:-1]] = own[1:]
         trips["subfleet"][own] = operation.subfleets[bus]
         moves += (_electric_runs if timetable.electric else _diesel_runs)(operation, legs)
     types = np.unique(timetable.subfleets.types, return_inverse=True)[1]
@@ -90,19 +94,17 @@ def plan_arrays(operation: Operation) -> Plans:
         evidence = int(np.clip(noise / (common.line**2 + common.line_hour**2), _EVIDENCE, DAY))
     counts = len(buses), len(moves), stands
     rules = np.array((operation.max_late_seconds, *counts, evidence, 0, history is not None), RULES)
-    no_batteries = np.zeros(0, KIND), np.zeros((0, 0), PLACE), np.zeros((0, 0)), np.zeros(0, int)
-    plans = Plans(rules, buses, trips, np.array(sorted(moves), PLANNED_RUN), *no_batteries)
+    day, runs = battery_arrays(timetable), np.array(sorted(moves), PLANNED_RUN)
+    places = place_records(timetable, day)
+    plans = Plans(rules, buses, trips, runs, day.kinds, places, day.km, np.zeros(0, int))
     return _with_batteries(operation, plans) if timetable.electric else plans
 
 
 def _with_batteries(operation: Operation, plans: Plans) -> Plans:
     timetable = operation.timetable
-    day = battery_arrays(timetable)
     legs = [leg for block in operation.plan.blocks for leg in block.legs]
     moments = np.unique([time for leg in legs if leg.kind != TRIP for time in leg[5:]]).astype(int)
-    plans = plans._replace(
-        kinds=day.kinds, places=place_records(timetable, day), km=day.km, moments=moments
-    )
+    plans = plans._replace(moments=moments)
     plans.rules["moments"] = len(moments)
     plans.trips["km"] = timetable.km
     plans.trips["charges_at"] = NONE

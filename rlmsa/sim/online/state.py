@@ -33,6 +33,7 @@ ONLINE_EPISODE = fields(
 ONLINE_BUS = fields(
     BUS,
     number=int,
+    planned_trip=int,  # its latest trip of those that the plan covers, or NONE
     stood=int,  # seconds from its last trip or pull-out until it last moved
     layover=int,  # the same from its last trip
     last_layover=int,  # what was counted with that trip
@@ -60,6 +61,7 @@ ONLINE_POINT = fields(POINT, plugs=int, taken=int)
 RUN = fields(
     bus=int,  # NONE until the trip leaves, or DROPPED
     departure=int,
+    after=int,  # the last trip of the plan that its bus had run, or NONE
     extra=int,  # the seconds of delay that have shown so far
     lacked_charge=bool,  # a bus could have run it but for its battery
 )
@@ -137,5 +139,5 @@ def start_day(days: Days, plans: Plans, day_of_copy: Array, slots: int) -> Onlin
         state.buses["arrival"][own] = state.buses["repaired"][own] = state.buses["ready"][own]
         plugs = plans.places["plugs"][day_of_copy, 0]
         state.points["plugs"][:, : plugs.shape[1]] = plugs
-    state.buses["trip"] = state.runs["bus"] = NONE
+    state.buses["trip"] = state.buses["planned_trip"] = state.runs["bus"] = NONE
     return state

@@ -1,9 +1,10 @@
-"""Among plans of one cost, that with the least expected lateness and the fewest line changes."""
+"""Among plans of one cost: the fewest changed links, least lateness and fewest line changes."""
 
 import math
 
 from rlmsa.flows.link_costs import LinkCosts
 from rlmsa.flows.weights import Weights
+from rlmsa.problem.clock import HOUR
 from rlmsa.solvers.cuts import CUTS
 from rlmsa.solvers.incumbent import TIE_NOISE
 from rlmsa.solvers.subfleets.exchanges import exchange
@@ -37,11 +38,13 @@ def _with_slight_ties(best: SubfleetIncumbent) -> tuple[LinkCosts, float]:
     """Costs in which all the ties weigh less than a step, and what a line change weighs there."""
     ties = _as_one_goal(best)._replace(second=0)
     most = best.pieces.sizes.sum()
-    if ties.late:
+    if ties.late or ties.relink:
         most += best.plan.value(LinkCosts(best.pieces, ties))
-    slight = best.step / (1 + most) / (1 if ties.late else ties.change)
+    slight = best.step / (1 + most) / (1 if ties.late or ties.relink else ties.change)
     goal = best.goal._replace(
-        change=best.goal.change + slight * ties.change, late=best.goal.late + slight * ties.late
+        change=best.goal.change + slight * ties.change,
+        late=best.goal.late + slight * ties.late,
+        relink=best.goal.relink + slight * ties.relink,
     )
     return LinkCosts(best.pieces, goal), slight * ties.change
 
@@ -51,7 +54,10 @@ def _as_one_goal(best: SubfleetIncumbent) -> Weights:
     second = int(any(goal.second for goal in best.ties))
     change = 1 + 2 * trips * int(best.timetable.deadhead_seconds.max()) * second
     late = (trips + 1) * change if any(goal.late for goal in best.ties) else 0
-    return Weights(second=second, change=change, late=late)
+    relink = (trips + 1) * change * any(goal.relink for goal in best.ties)
+    return Weights(
+        second=second, change=change, late=late, relink=relink * (HOUR * trips if late else 1)
+    )
 
 
 def prove_ties(best: SubfleetIncumbent, prices: ArcPrices) -> None:

@@ -66,7 +66,8 @@ def fingerprint(timetables: Sequence[Timetable]) -> str:
             hashed.update(column.astype(np.int64).tobytes())
         rest = repr((t.costs, None if t.fleet is None else t.fleet.tolist()))
         # What a timetable does not use is left out, so that stored runs keep their prints.
-        rest = rest.replace(", layover_minute=0.0)", ")").replace(", line_change=0.0)", ")")
+        for name in ("changed_link", "layover_minute", "line_change"):
+            rest = rest.replace(f", {name}=0.0)", ")")
         hashed.update(rest.encode())
         if t.by_subfleet:
             hashed.update(repr((t.depots, t.vehicles, t.max_layover_seconds)).encode())

@@ -28,7 +28,9 @@ _KEY_DIGITS = 16
 
 
 def key_of(timetable: Timetable) -> str:
-    return fingerprint([timetable])[:_KEY_DIGITS]
+    """A price on changes has no part in a first plan."""
+    unpriced = replace(timetable, costs=replace(timetable.costs, changed_link=0.0))
+    return fingerprint([unpriced])[:_KEY_DIGITS]
 
 
 def best_known(timetable: Timetable) -> Schedule | None:

@@ -11,11 +11,13 @@ from rlmsa.formats.tables.table import write_table
 from rlmsa.report.terminal import print_table
 from rlmsa.training.tasks.task import Outcome, Task
 
+_ONLINE = "late_minutes", "changed_links"
+
 
 class Result(NamedTuple):
     """A row of `results.csv`. With several evaluation days, the figures are their means.
 
-    `costs` has each day's, and is no column.
+    `costs` has each day's, and is no column. An earlier release did not count `changed_links`.
     """
 
     variant: str
@@ -28,6 +30,7 @@ class Result(NamedTuple):
     seconds: float
     late_minutes: float = 0
     reward: float | None = None
+    changed_links: float | None = None
     costs: Sequence[float] = ()
 
 
@@ -51,7 +54,7 @@ def days_name(task: Task) -> str:
 
 
 def write_results(path: Path, results: Sequence[Result], online: bool) -> None:
-    columns = [name for name in Result._fields[:-1] if online or name != "late_minutes"]
+    columns = [name for name in Result._fields[:-1] if online or name not in _ONLINE]
     with replacing(path) as draft:
         write_table(draft, columns, ([getattr(row, name) for name in columns] for row in results))
 
@@ -64,10 +67,13 @@ def print_results(title: str, results: Sequence[Result], online: bool) -> None:
         "deadhead min": [f"{row.deadhead_minutes:,.0f}" for row in results],
         "uncovered": [f"{row.uncovered:.3g}" for row in results],
         "late min": [f"{row.late_minutes:,.0f}" for row in results],
+        "changed links": [
+            "" if row.changed_links is None else f"{row.changed_links:,.0f}" for row in results
+        ],
         "gap %": [f"{row.gap_percent:.2f}" for row in results],
         "reward": ["" if row.reward is None else f"{row.reward:z,.1f}" for row in results],
         "seconds": [f"{row.seconds:.1f}" for row in results],
     }
     if not online:
-        del columns["late min"]
+        del columns["late min"], columns["changed links"]
     print_table(title, list(columns), list(zip(*columns.values(), strict=True)))

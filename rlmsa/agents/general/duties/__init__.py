@@ -1,1 +1,1 @@
-"""The general agent on a day with batteries, which changes each bus's duty."""
+"""The general agent where buses differ, by their charge or by a price on changed links."""

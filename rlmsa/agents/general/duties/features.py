@@ -1,4 +1,4 @@
-"""Plain facts about a bus with a battery, and about what each change to its duty would bring."""
+"""Plain facts about a bus, and about what each change to its duty would bring."""
 
 import numpy as np
 

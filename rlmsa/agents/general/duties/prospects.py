@@ -1,4 +1,4 @@
-"""What a duty would bring a bus with a battery, by the forecast, if nothing were changed again."""
+"""What a duty would bring a bus, by the forecast, if nothing were changed again."""
 
 from typing import NamedTuple
 
@@ -94,6 +94,20 @@ def _present_order(online: Control, copy: int, bus: Records, more_hold: int) -> 
     first = notes_of(online, copy, bus).first
     hold = 0 if first == NONE else online.memory.duties[copy, first].hold
     return _order(next_stop(online, copy, bus), False, hold + more_hold)
+
+
+@inlined
+def changes_link(online: Control, copy: int, taker: Records, giver: Records) -> int:
+    """1 if the first trip of the giver's duty would be a changed link for the taker, or else 0.
+    Only whole duties are traded, so no later trip can be one."""
+    first = notes_of(online, copy, giver).first
+    if first == NONE:
+        return 0
+    planned = online.plans.trips[online.state.episodes[copy].day]
+    before = planned[first].before
+    while before != NONE and online.state.runs[copy, before].bus < 0:
+        before = planned[before].before
+    return int(before != taker.trip)
 
 
 @inlined

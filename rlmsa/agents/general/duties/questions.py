@@ -1,16 +1,17 @@
-"""What the agent is asked about a bus with a battery: does its duty stay as it is?
+"""What the agent is asked about a bus: does its duty stay as it is?
 
 It may trade duties with another bus, come to its next trip by another stop, or be held to charge.
 """
 
 from rlmsa.agents.general.duties.prospects import (
     Prospect,
+    changes_link,
     less,
     own_prospect,
     prospect_after,
     prospect_of_trade,
 )
-from rlmsa.agents.scales import duration
+from rlmsa.agents.scales import duration, squash
 from rlmsa.compiling.kernels import Records, as_int64, inlined, subroutine
 from rlmsa.control.duty_changes import has_time_to_call, next_stop
 from rlmsa.control.forecast import expected_ready
@@ -40,7 +41,13 @@ def _offer(
     if gain.lost <= -_LEAST_TRIPS or not (is_gain or max(gain.lost, gain.low) >= _LEAST_TRIPS):
         return
     slots = online.state.slots[copy]
-    place = make_room(slots, _CHANGE * (1 + duration(max(-gain.deadhead - gain.late, 0))))
+    price = _CHANGE * (1 + duration(max(-gain.deadhead - gain.late, 0)))
+    if action == TRADE:
+        links = changes_link(online, copy, bus, other) + changes_link(online, copy, other, bus)
+        links -= changes_link(online, copy, bus, bus) + changes_link(online, copy, other, other)
+        link_price = online.days.info[online.state.episodes[copy].day].changed_link
+        price *= 1 + squash(link_price * links) / 2
+    place = make_room(slots, price)
     if place != NONE:
         fill(slots[place], action, other.number, other.point, 0, other.used)
         slots[place].site = stop

@@ -1,6 +1,6 @@
 """What each bus's duty is forecast to bring."""
 
-from rlmsa.agents.general.duties.prospects import own_prospect
+from rlmsa.agents.general.duties.prospects import changes_link, own_prospect
 from rlmsa.compiling.kernels import kernel
 from rlmsa.control.memory import Control
 from rlmsa.problem.fleet import Array
@@ -20,6 +20,7 @@ def add_duty_costs(online: Control, copies: Array, costs: Array) -> None:
             cost += info.uncovered * (run.bus == NONE)
         for bus in online.state.buses[copy, : episode.fleet]:
             own = own_prospect(online, copy, bus)
+            cost += info.changed_link * changes_link(online, copy, bus, bus)
             cost += info.deadhead * own.deadhead + info.late * own.late
             cost += info.uncovered * (own.lost + own.lacking / _SHARE_FOR_A_TRIP - own.trips)
         costs[copy] += cost

@@ -2,11 +2,12 @@
 
 from rlmsa.agents.general.duties.questions import ask_duty, ask_nothing
 from rlmsa.compiling.kernels import Records, inlined, kernel, record
-from rlmsa.control.bookings import keep_duties, notes_off_plan
-from rlmsa.control.duties import skip_closed_trips
+from rlmsa.control.bookings import keep_duties
+from rlmsa.control.diesel_duties import follow_diesel_duties
 from rlmsa.control.forecast import update_forecast
 from rlmsa.control.memory import Control, notes_of
-from rlmsa.control.moments import end_moment
+from rlmsa.control.moments import end_moment, skip_closed_trips
+from rlmsa.control.off_plan import notes_off_plan, relieve
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.fleet import Array
 from rlmsa.sim.online.plans import TICK
@@ -35,7 +36,11 @@ def screen_duties(
             if _next_duty(online, copy, turn, looks[copy]):
                 turn.asked = True
                 break
-            keep_duties(online, copy)
+            if online.days.info[online.state.episodes[copy].day].batteries:
+                keep_duties(online, copy)
+            else:
+                relieve(online, copy)
+                follow_diesel_duties(online, copy, True)
             end_moment(online, street, copy)
             turn.next = 0
 

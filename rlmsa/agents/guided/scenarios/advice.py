@@ -15,9 +15,9 @@ from rlmsa.agents.guided.scenarios.playout import (
     remove_job,
     reorder,
 )
+from rlmsa.agents.guided.scenarios.rolling_flow import MOVE, Advice
 from rlmsa.compiling.kernels import inlined, subroutine
 from rlmsa.control.memory import Control
-from rlmsa.control.rolling_flow import MOVE, Advice
 from rlmsa.sim.online.plans import TICK
 from rlmsa.sim.state import NEVER
 

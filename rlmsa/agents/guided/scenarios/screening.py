@@ -24,6 +24,7 @@ from rlmsa.agents.guided.scenarios.playout import (
     vector_table,
 )
 from rlmsa.agents.guided.scenarios.questions import COSTS, QUESTION, answer, weigh
+from rlmsa.agents.guided.scenarios.rolling_flow import Advice, RollingFlow
 from rlmsa.agents.guided.scenarios.search import improve
 from rlmsa.agents.guided.scenarios.vectors import SCENARIOS
 from rlmsa.compiling.kernels import Records, as_int64, inlined, kernel, record, subroutine
@@ -31,7 +32,6 @@ from rlmsa.control.choosing import first_in
 from rlmsa.control.depot_runs import run_depot_runs
 from rlmsa.control.memory import Control
 from rlmsa.control.moments import end_moment, next_waiting
-from rlmsa.control.rolling_flow import Advice, RollingFlow
 from rlmsa.control.simulator import OnlineSimulator
 from rlmsa.problem.errors import InputError, require_number
 from rlmsa.problem.fleet import Array
@@ -74,7 +74,7 @@ class _Search(NamedTuple):
 
 class ScenarioScreening(Screening[OnlineSimulator]):
     """`effort` scales the search, whose time grows with it. With `flow`, each search starts from
-    the solution that `reoptimize` would follow."""
+    the solution of a rolling flow."""
 
     _shipped = "scenarios"
 

@@ -27,7 +27,7 @@ _WAITS = np.array([0, 0.07, 0.2, 0.4, 0.67, 1])
 _COST_UNITS = 100
 
 # A flow cannot pass one trip's lateness on to the next, and takes its forecast for certain. These
-# corrections came from a search on random days; docs/online.md has the method.
+# corrections came from a search on random days; docs/agents.md has the method.
 _CARRIED = 0.5  # of a trip's wait in the last solution, added to its arrival
 _KNOCK_ON = 10 * MINUTE  # a wait this long costs double
 _DEADHEAD_WEIGHT, _UNCOVERED_WEIGHT, _BUS_WEIGHT = 1.7, 0.75, 0.5
@@ -36,8 +36,8 @@ _NEED_WEIGHT = 0.25  # of an uncovered trip, for each bus that is wanted past th
 _NEED_GRACE = 0.3  # of the longest wait, before such a bus is wanted
 
 
-# A deadhead with a `trip` in mind. It is `urgent` if it cannot wait for the next solution.
-MOVE = record("origin destination earliest latest trip", flags="urgent")
+# A deadhead with a `trip` in mind.
+MOVE = record("origin destination earliest latest trip")
 
 
 class Advice(NamedTuple):
@@ -223,9 +223,8 @@ class RollingFlow:
             stock[first:needed] -= 1
             if needed < last:
                 latest = wanted.time[order[needed]] - moves.seconds[move]
-                is_urgent = soon[move] and latest < self._next_solve + TICK
                 ends = start[move], end[move]
-                timed.append((*ends, earliest[move], latest, moves.wanted[move], is_urgent))
+                timed.append((*ends, earliest[move], latest, moves.wanted[move]))
         return np.array(timed, MOVE)
 
 
