@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from rlmsa.formats.tables.cells import Verbatim
 from rlmsa.formats.tables.table import write_table
-from rlmsa.problem.clock import clock, short_clock
+from rlmsa.problem.clock import MINUTE, clock, short_clock
+from rlmsa.problem.errors import counted
 from rlmsa.problem.old_plan import UNKNOWN_TIME
 from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, PULL_IN, TRIP, Block, Leg
 from rlmsa.problem.trips import Trip
@@ -41,6 +42,14 @@ def changes_table(changes: Sequence[Change], caption: str) -> Table:
     if len(rows) > _MOST_ON_A_PAGE:
         caption += f" These are the first {_MOST_ON_A_PAGE} of the {len(rows):,} in changes.csv."
     return Table(("time", "bus", "kind", "change", "reason"), rows[:_MOST_ON_A_PAGE], caption)
+
+
+def delay_text(seconds: int) -> str:
+    return (
+        counted(seconds, "second")
+        if seconds < MINUTE
+        else counted(round(seconds / MINUTE), "minute")
+    )
 
 
 def trip_text(trip: Trip | Leg) -> str:

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from rlmsa.dispatch.day import DrivenDay
 from rlmsa.problem.changed_links import changed_links
-from rlmsa.problem.clock import minutes_text, short_clock
+from rlmsa.problem.clock import short_clock
 from rlmsa.problem.schedule import TRIP, Leg, Schedule, trips_by_bus
 from rlmsa.problem.trips import Trip
-from rlmsa.report.changes import DROPPED, SWAP, Change, new_empty_runs, trip_text
+from rlmsa.report.changes import DROPPED, SWAP, Change, delay_text, new_empty_runs, trip_text
 
 
 class DayChanges:
@@ -63,7 +63,7 @@ class DayChanges:
             ):
                 return bus, f"Bus {bus} broke down at {short_clock(time)}."
         if leg is not None and (late := self._ready_for(leg, trip) - trip.departure) > 0:
-            return bus, f"Bus {bus} would have been {minutes_text(late)} minutes late for it."
+            return bus, f"Bus {bus} would have been {delay_text(late)} late for it."
         own = self._driven.get(bus, ())
         if instead := own[own.index(before) + 1 :] if before else own:
             return bus, f"Bus {bus} was used for {trip_text(self._trip(instead[0]))} instead."

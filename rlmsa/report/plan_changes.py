@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 
 from rlmsa.problem.changed_links import ChangedLink, changed_links
-from rlmsa.problem.clock import minutes_text, short_clock
+from rlmsa.problem.clock import short_clock
 from rlmsa.problem.errors import counted
 from rlmsa.problem.links import cheapest_links, may_follow
 from rlmsa.problem.old_plan import UNKNOWN_TIME, OldPlan
 from rlmsa.problem.schedule import CHARGE, TRIP, Block, Leg, Schedule, trips_by_bus
 from rlmsa.problem.timetable import Timetable
 from rlmsa.problem.trips import Trip
-from rlmsa.report.changes import DROPPED, SWAP, Change, changes_table, new_empty_runs, trip_text
+from rlmsa.report.changes import (
+    DROPPED,
+    SWAP,
+    Change,
+    changes_table,
+    delay_text,
+    new_empty_runs,
+    trip_text,
+)
 from rlmsa.report.page import Section, Table, natural
 
 TITLE = "What the drivers must be told"
@@ -137,7 +145,7 @@ class PlanChanges:
         late = (table.ready[one] + seconds - table.departure[other]).item()
         if seconds < 0 or late <= 0:
             return f"The rules no longer let a bus get to it from trip {before}."
-        return f"The bus from trip {before} would be {minutes_text(late)} minutes late for it."
+        return f"The bus from trip {before} would be {delay_text(late)} late for it."
 
     def _old_trips(self) -> Iterator[Change]:
         for block, legs in self._old.blocks:

@@ -19,7 +19,7 @@ from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster, planned_roster
 from rlmsa.dispatch.rosters.search import improve
 from rlmsa.dispatch.rosters.tails import reassign_tails
 from rlmsa.problem.clock import HOUR, MINUTE
-from rlmsa.sim.online.charge_checks import bound_trip, place_of
+from rlmsa.sim.online.charge_checks import bound_trip, can_charge_at, place_of
 from rlmsa.sim.online.rules import is_free
 from rlmsa.sim.state import DROPPED, NEVER, NONE
 
@@ -162,6 +162,8 @@ def _set_start(online: Control, roster: Roster, bus: Records, state: Records, us
     state.arrival = (
         state.ready - (bus.ready - bus.arrival) if bus.running else max(bus.arrival, now)
     )
+    is_idle = bus.used and not (bus.at_home or can_charge_at(online, 0, bus, bus.point))
+    state.stood = max(now - bus.arrival, 0) if is_idle and not bus.running else 0
     state.spread = 0
     if bus.running:
         left = (state.arrival - now) / max(roster.choices[bus.trip].seconds, 1)

@@ -14,7 +14,7 @@ from rlmsa.control.memory import Control
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster
 from rlmsa.problem.clock import MINUTE
 from rlmsa.sim.charging import after_charging, seconds_at_plug, seconds_to_fill
-from rlmsa.sim.links import cheapest_link, gap_of
+from rlmsa.sim.links import cheapest_link, gap_of, staying_out
 from rlmsa.sim.state import NEVER, NONE
 
 # These came from trials on random days; docs/online.md has the method.
@@ -89,8 +89,12 @@ def _stop_for(online: Control, bus: Records, state: Records, choice: Records, tr
     gap = gap_of(state.point, trip.origin, int(state.arrival), trip.departure, rest)
     link = cheapest_link(gap, online.days.deadhead[0], bus.home, info)
     straight = online.days.deadhead[0, state.point, trip.origin]
-    goes_home = link.seconds != NONE and link.seconds != straight
-    return bus.home if goes_home or straight < 0 else NONE
+    goes_home = link.seconds != NONE and link != staying_out(
+        gap, online.days.deadhead[0], info.max_layover
+    )
+    layover = state.stood + trip.departure - state.arrival - straight
+    overstays = layover > max(info.max_layover, rest) + online.plans.rules[0].max_late
+    return bus.home if goes_home or straight < 0 or (overstays and not by_charger) else NONE
 
 
 @inlined
@@ -199,7 +203,8 @@ def step(
     margin = (most_spent - charging.spent) / kind.capacity if kind.kwh_per_km else 1.0
     at_home = info.depots and point == bus.home and (state.at_home or stop != NONE)
     layover = 0.0 if at_home or not state.used else max(end - wait.start - charging.seconds, 0)
-    overstays = layover - max_late > info.max_layover and not places[point].parks
+    layover += state.stood
+    overstays = not at_home and layover - max_late > info.max_layover and not places[point].parks
     if overstays or not margin > -_HOPELESS_SHARE:
         return lost
 
@@ -221,6 +226,7 @@ def step(
     state.ready = state.arrival + trip.ready - trip.arrival
     state.point, state.line = trip.destination, trip.line
     state.spent = min(charging.spent, most_spent) + needed if kind.kwh_per_km else 0.0
+    state.stood = 0
     state.used = True
     state.moved = state.at_home = False
     return Wait(point, stop, wait.start, end, charging.seconds)

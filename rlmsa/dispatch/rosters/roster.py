@@ -16,8 +16,11 @@ from rlmsa.sim.state import NONE
 # trip, or NONE.
 CHOICE = record("bus stop hold after", "seconds spread", "dropped")
 # A bus before one of its trips: it stands at `point` from `arrival`, and has cost so much so far.
-# It would use `factor` times what is planned, and was last at this `trip` of the plan.
-STATE = record("point line trip", "arrival ready spread spent cost factor", "moved at_home used")
+# It would use `factor` times what is planned, and was last at this `trip` of the plan. It
+# has `stood` there for so many seconds before that arrival, which for a standing bus is now.
+STATE = record(
+    "point line trip", "arrival ready stood spread spent cost factor", "moved at_home used"
+)
 SLOT_SECONDS = MINUTE
 # A day's last trip may leave this long after its time.
 _OVERRUN = 3 * HOUR
