@@ -17,7 +17,7 @@ test:
   costs: *costs
 keep: best
 evaluations: 4
-episodes: 2048
+episodes: 1024
 phase: online
 online:
   delays: severe

@@ -53,10 +53,10 @@ def delay_text(seconds: int) -> str:
 
 
 def trip_text(trip: Trip | Leg) -> str:
-    name = trip.id if isinstance(trip, Trip) else trip.trip_id
-    if trip.departure == UNKNOWN_TIME:
-        return f"trip {name}"
-    return f"trip {name} (line {trip.line}, {short_clock(trip.departure)} from {trip.origin})"
+    """As a driver knows it. A feed's ids mean nothing to people, and have a column of their own."""
+    if isinstance(trip, Leg) and trip.departure == UNKNOWN_TIME:
+        return f"trip {trip.trip_id}"
+    return f"the {short_clock(trip.departure)} from {trip.origin} on line {trip.line}"
 
 
 def new_empty_runs(
@@ -83,11 +83,11 @@ def _empty_runs(block: Block) -> Iterator[tuple[Leg, tuple[str, bool], str]]:
         earlier = next((one.trip_id for one in legs[at::-1] if one.kind == TRIP), "")
         following = legs[at + 1].kind if legs[at + 1 :] else ""
         if following == TRIP:
-            why = f"Its next trip, {later}, leaves from there."
+            why = "Its next trip leaves from there."
         elif following == CHARGE:
             why = "It charges there."
         elif leg.kind == PULL_IN:
-            why = f"It waits at its depot for trip {later}." if later else "It has no more trips."
+            why = "It waits at its depot for its next trip." if later else "It has no more trips."
         else:
             why = "It was sent for a trip or a plug that it did not get in the end."
         yield leg, (later or earlier, bool(later)), why

@@ -32,7 +32,7 @@ class DayChanges:
     def _swaps(self) -> Iterator[Change]:
         for trip_id, bus, _, block, planned_after in changed_links(self._driven, self._planned):
             other, why = self._fate(self._trip(trip_id), planned_after)
-            what = f"Bus {bus} takes {trip_text(self._trip(trip_id))} of block {block}."
+            what = f"Bus {bus} takes {trip_text(self._trip(trip_id))}, of block {block}."
             if other == bus:
                 why = "It has run other trips in between."
             yield Change(
@@ -49,7 +49,7 @@ class DayChanges:
                 other, why = self._fate(trip, before)
                 if trip.id in self._day.driven.lost_to_charge:
                     why = "The bus for it had too little charge."
-                what = f"No bus runs {trip_text(trip)} of block {block}."
+                what = f"No bus runs {trip_text(trip)}, of block {block}."
                 yield Change(trip.departure, DROPPED, "", block, other, trip.id, what, why)
 
     def _fate(self, trip: Trip, before: str) -> tuple[str, str]:

@@ -104,13 +104,13 @@ class PlanChanges:
         for link in self._links:
             trip = self._trip(link.trip_id)
             start = (
-                f"After trip {link.after}, bus {link.bus} goes on to"
+                f"After {self._text(link.after)}, bus {link.bus} goes on to"
                 if link.after
                 else f"Bus {link.bus} starts its day with"
             )
-            whose = "" if link.block == link.bus else f", from block {link.block}"
+            whose = "its own block" if link.block == link.bus else f"the old block {link.block}"
             other = self._bus_of.get(link.planned_after, link.block)
-            what = f"{start} {trip_text(trip)}{whose}."
+            what = f"{start} {trip_text(trip)}, and follows {whose}."
             yield Change(
                 trip.departure, SWAP, link.bus, link.block, other, trip.id, what, self._why(link)
             )
@@ -120,32 +120,33 @@ class PlanChanges:
         if bound.get(link.after) == link.trip_id:
             return "One bus must run these two trips in turn."
         if link.planned_after in bound:
-            return f"Trip {bound[link.planned_after]} must follow trip {link.planned_after}."
+            return f"Its bus must run {self._text(bound[link.planned_after])} instead."
         if link.planned_after and (fault := self._fault(link.planned_after, link.trip_id)):
             return fault
         moved = {other.planned_after: other for other in self._links if other.planned_after}
         if (left := moved.get(link.after)) and self._fault(link.after, left.trip_id):
-            return f"This bus can no longer go on to trip {left.trip_id}, so it takes other work."
+            return f"This bus can no longer go on to {self._text(left.trip_id)}."
         if not link.planned_after:
             return "Its block began with it, and is now joined to other work."
-        own = self._are[self._bus_of[link.planned_after]]
+        other = self._bus_of[link.planned_after]
+        own = self._are[other]
         if instead := own[own.index(link.planned_after) + 1 :]:
-            return f"Its bus goes from trip {link.planned_after} to trip {instead[0]} instead."
-        return f"Its bus now ends its day with trip {link.planned_after}."
+            return f"Bus {other} is used for {self._text(instead[0])} instead."
+        return f"Bus {other} now ends its day before it."
 
     def _fault(self, before: str, after: str) -> str:
         """Why no bus can run these two in turn any more, or nothing."""
         table = self._timetable
         one, other = (np.array([table.trip_index[trip]]) for trip in (before, after))
         if not may_follow(table, one, other).all():
-            return f"It may not follow trip {before}."
+            return f"It may not follow {self._text(before)}."
         if cheapest_links(table, one, other, table.subfleets.home).possible.any():
             return ""
         seconds = table.deadhead_seconds[table.destination[one], table.origin[other]].item()
         late = (table.ready[one] + seconds - table.departure[other]).item()
         if seconds < 0 or late <= 0:
-            return f"The rules no longer let a bus get to it from trip {before}."
-        return f"The bus from trip {before} would be {delay_text(late)} late for it."
+            return f"The rules no longer let bus {self._bus_of[before]} get to it."
+        return f"Bus {self._bus_of[before]} would be {delay_text(late)} late for it."
 
     def _old_trips(self) -> Iterator[Change]:
         for block, legs in self._old.blocks:
@@ -163,7 +164,7 @@ class PlanChanges:
                         "It no longer runs.",
                     )
                 elif (trip := self._trip(leg.trip_id))[2:6] != leg[3:7] and trip.id in self._bus_of:
-                    what = f"Trip {trip.id} of line {trip.line} now runs {_journey(trip)}."
+                    what = f"A trip on line {trip.line} now runs {_journey(trip)}."
                     why = f"The timetable had it {_journey(leg)}."
                     yield Change(
                         trip.departure,
@@ -226,6 +227,9 @@ class PlanChanges:
                 yield Change(
                     block.legs[0].departure, "charging", block.bus, block.bus, "", "", what, why
                 )
+
+    def _text(self, trip_id: str) -> str:
+        return trip_text(self._trip(trip_id))
 
     def _trip(self, trip_id: str) -> Trip:
         return self._timetable.trips[self._timetable.trip_index[trip_id]]

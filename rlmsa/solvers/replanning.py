@@ -14,6 +14,7 @@ import numpy as np
 
 from rlmsa.checker.check import certify, check
 from rlmsa.problem.chains import Chain, chains_of
+from rlmsa.problem.changed_links import changed_links
 from rlmsa.problem.edits import with_charge_in_hand, with_link_rules
 from rlmsa.problem.legs import from_chains
 from rlmsa.problem.link_rules import FIRST
@@ -167,18 +168,20 @@ def _is_alike(old: Chain, new: Chain) -> bool:
 
 
 def _with_old_names(schedule: Schedule, old: OldPlan) -> Schedule:
-    """A bus is named for the old block that it has most of. The blocks are in the old order."""
+    """A bus is named for the old block that it starts with, so that it parts from that block only
+    at a changed link, or else for the one that it has most of. The blocks are in the old order."""
     # SciPy's solvers take a while to load, and few commands need them.
     from scipy.optimize import linear_sum_assignment
 
     were, blocks = [*old.trips], trips_by_bus(schedule)
     old_bus = {trip: at for at, trips in enumerate(old.trips.values()) for trip in trips}
+    changed = {link.trip_id for link in changed_links(blocks, old.trips)}
     shared = np.zeros((len(were), len(blocks)))
     for at, trips in enumerate(blocks.values()):
-        kept = [old_bus[trip] for trip in trips if trip in old_bus]
-        np.add.at(shared[:, at], kept, 1)
-        # Of two equal claims, that of the block's start wins.
-        shared[kept[:1], at] += 0.5
+        kept = [trip for trip in trips if trip in old_bus]
+        np.add.at(shared[:, at], [old_bus[trip] for trip in kept], 1)
+        if kept and kept[0] not in changed:
+            shared[old_bus[kept[0]], at] += len(old_bus)
     pairs = zip(*linear_sum_assignment(shared, maximize=True), strict=True)
     own = [*blocks]
     names = {own[column]: were[row] for row, column in pairs if shared[row, column]}

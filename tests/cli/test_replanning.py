@@ -54,7 +54,7 @@ def test_a_retimed_trip_is_told_with_the_swap_that_it_forces(cli, planned):
         ("new bus", ""),
         ("bus stays in", ""),
     }
-    assert changes["swap", "c"]["reason"] == "The bus from trip a would be 5 minutes late for it."
+    assert changes["swap", "c"]["reason"] == "Bus North would be 5 minutes late for it."
     assert [changes["swap", "c"][key] for key in ("time", "bus", "block")] == [
         "06:50:00",
         "South",

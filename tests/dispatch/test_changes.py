@@ -55,7 +55,7 @@ def test_a_swap_is_told_with_its_buses_blocks_and_reason():
     assert first[1:6] == ("swap", "2", "1", "1", "c")
     assert first.reason == "Bus 1 would have been 10 minutes late for it."
     assert second[1:6] == ("swap", "1", "2", "2", "d")
-    assert second.reason.startswith("Bus 2 was used for trip c ")
+    assert second.reason == "Bus 2 was used for the 06:35 from B on line 1 instead."
 
 
 def test_a_whole_queue_moves_up_where_no_swap_of_two_buses_would_pay():

@@ -14,7 +14,7 @@ from rlmsa.training.tasks.yardsticks import UNTRAINED
 _TASKS = ("plain", "depots", "electric", "delays", "electric_delays", "changes")
 # No trial of settings has used these seeds.
 _OVERRIDES = ("+ablation=algorithms", "seeds=[21,22,23,24,25]")
-_PLAIN_RULES = ("greedy", "fifo")
+_PLAIN_RULES = {"changes": ("plan",)}
 _HEADER = "task", "", "cost", "gap %", "% under untrained", "% under the plain rule", "s"
 
 
@@ -23,16 +23,19 @@ def tasks() -> str:
     for name in _TASKS:
         with TemporaryDirectory() as folder:
             run_rlmsa("sweep", *_OVERRIDES, f"task={name}", f"out={folder}", watch=False)
-            rows += ((f"`{name}`", *row) for row in _rows(Path(folder)))
+            rows += (
+                (f"`{name}`", *row)
+                for row in _rows(Path(folder), _PLAIN_RULES.get(name, ("greedy", "fifo")))
+            )
     return markdown_table(_HEADER, rows, text_columns=2)
 
 
-def _rows(folder: Path) -> Iterator[tuple[str, ...]]:
+def _rows(folder: Path, rules: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
     def read(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader((folder / name).read_text().splitlines()))
 
     saved = {
-        (row["variant"], "rule" if row["against"] in _PLAIN_RULES else row["against"]): str(
+        (row["variant"], "rule" if row["against"] in rules else row["against"]): str(
             Saving("", "", *(float(row[key]) for key in ("percent", "low", "high")))
         )
         for row in read("savings.csv")
