@@ -55,7 +55,7 @@ def check(
     links: LinksFile = None,
 ) -> None:
     """Exit 0 if the blocks are valid and complete, or 1 with each violation."""
-    source = source.with_links(links)
+    source = (source if previous is None else source.with_usual_price()).with_links(links)
     timetable, driven, notes = source.timetable, None, list[str]()
     schedule = as_given(source, str(blocks), notes)
     if previous is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -105,7 +106,12 @@ def read_old_plan(
     seen, repeated = set[str](), list[str]()
     for bus, rows in _rows_by_bus(timetable, path, encoding, notes).items():
         legs = []
-        for leg in sorted((_old_leg(timetable, row) for row in rows), key=lambda leg: leg[5:7]):
+        listed = [_old_leg(timetable, row) for row in rows]
+        # A trip with no time stays behind the row above it.
+        times = accumulate(
+            (leg[5:7] for leg in listed), lambda last, own: last if own[0] == UNKNOWN_TIME else own
+        )
+        for _, leg in sorted(zip(times, listed, strict=True), key=lambda pair: pair[0]):
             if leg.kind == TRIP and leg.trip_id in seen:
                 repeated.append(leg.trip_id)
             else:
@@ -124,7 +130,7 @@ def read_old_plan(
     try:
         return matched(OldPlan(with_trips, depots, types), timetable)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def _old_leg(timetable: Timetable, row: Row) -> Leg:

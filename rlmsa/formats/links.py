@@ -22,7 +22,9 @@ def with_links(timetable: Timetable, path: Path, encoding: str | None) -> Timeta
     rows: dict[str, dict[tuple[str, str], Row]] = {_MUST: {}, _NEVER: {}}
     for row in read_table(path, _COLUMNS, notes, encoding):
         if (rule := row.text("rule").lower()) not in _RULES:
-            raise row.error(f"the rule is {row.text('rule')!r}, but must be must or never.")
+            raise row.error(
+                f"the rule is {row.text('rule')!r}, which is neither 'must' nor 'never'."
+            )
         before, after = (_trip(timetable, row, end) for end in _ENDS)
         rows[rule].setdefault((before, after), row)
     bound = dict(timetable.next_trips)

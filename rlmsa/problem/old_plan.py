@@ -38,13 +38,36 @@ def as_old_plan(schedule: Schedule) -> OldPlan:
 
 def matched(old: OldPlan, timetable: Timetable) -> OldPlan:
     """By id, or else by line, ends and nearest time."""
-    legs = [leg for block in old.blocks for leg in block.legs if leg.kind == TRIP]
+    if _was_renumbered(timetable, _trips(old)):
+        old = _renamed(old, {leg.trip_id: f"old {leg.trip_id}" for leg in _trips(old)})
+    legs = _trips(old)
     ids = dict(_by_time(timetable, legs))
     if not ids and not any(leg.trip_id in timetable.trip_index for leg in legs):
         raise InputError(
             "the previous blocks have no trip of this timetable, by id or by line, ends and time. "
             "Check that they are for the same day."
         )
+    return _renamed(old, ids)
+
+
+def _trips(old: OldPlan) -> list[Leg]:
+    return [leg for block in old.blocks for leg in block.legs if leg.kind == TRIP]
+
+
+def _was_renumbered(timetable: Timetable, legs: list[Leg]) -> bool:
+    """Whether ids now name other trips, as row numbers do once a row is deleted. That is so if half
+    of the ids whose trips differ now have the very line, ends and times of another old trip."""
+    were = {leg[2:7] for leg in legs}
+    pairs = (
+        (leg[2:7], timetable.trips[timetable.trip_index[leg.trip_id]][1:6])
+        for leg in legs
+        if leg.trip_id in timetable.trip_index
+    )
+    is_another = [now in were for was, now in pairs if now != was]
+    return 2 * sum(is_another) >= len(is_another) > 0
+
+
+def _renamed(old: OldPlan, ids: Mapping[str, str]) -> OldPlan:
     blocks = (
         Block(bus, tuple(leg._replace(trip_id=ids.get(leg.trip_id, leg.trip_id)) for leg in own))
         for bus, own in old.blocks

@@ -1,15 +1,18 @@
 """`changes.csv`: what was changed, for a driven day and for a new plan alike."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from rlmsa.formats.tables.cells import Verbatim
 from rlmsa.formats.tables.table import write_table
+from rlmsa.problem.changed_links import TripsByBus
 from rlmsa.problem.clock import MINUTE, clock, short_clock
 from rlmsa.problem.errors import counted
 from rlmsa.problem.old_plan import UNKNOWN_TIME
 from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, PULL_IN, TRIP, Block, Leg
+from rlmsa.problem.timetable import Timetable
 from rlmsa.problem.trips import Trip
 from rlmsa.report.page import Table
 
@@ -59,38 +62,59 @@ def trip_text(trip: Trip | Leg) -> str:
     return f"the {short_clock(trip.departure)} from {trip.origin} on line {trip.line}"
 
 
-def new_empty_runs(
-    blocks: Sequence[Block], planned: Sequence[Block], block_of: dict[str, str]
-) -> Iterator[Change]:
-    """Those that the plan does not have between the same places, for the same trip."""
-    known = {(leg[3:5], purpose) for block in planned for leg, purpose, _ in _empty_runs(block)}
-    for block in blocks:
-        for leg, (trip, is_before), why in _empty_runs(block):
-            if (leg[3:5], (trip, is_before)) not in known:
-                what = f"Bus {block.bus} runs empty from {leg.origin} to {leg.destination}."
-                yield Change(
-                    leg.departure, EMPTY_RUN, block.bus, block_of.get(trip, ""), "", trip, what, why
+def early_ends(blocks: TripsByBus, plan: TripsByBus, timetable: Timetable) -> Iterator[Change]:
+    """Each bus whose day now ends where its block goes on, with other buses."""
+    bus_of = {trip: bus for bus, trips in blocks.items() for trip in trips}
+    for block, trips in plan.items():
+        for before, after in pairwise(trip for trip in trips if trip in bus_of):
+            if blocks[bus := bus_of[before]][-1] == before:
+                last, left = (timetable.trips[timetable.trip_index[one]] for one in (before, after))
+                what = f"Bus {bus} ends its day after {trip_text(last)}."
+                why = f"Bus {bus_of[after]} runs {trip_text(left)}."
+                yield Change(last.arrival, "early end", bus, block, "", before, what, why)
+
+
+class EmptyRun(NamedTuple):
+    """With the trips that the bus runs before and after it, where there are any."""
+
+    bus: str
+    leg: Leg
+    earlier: str
+    later: str
+    reason: str
+
+    @property
+    def purpose(self) -> tuple[str, str, str, bool]:
+        """Its ends, and the trip that it comes before, or else after."""
+        return self.leg.origin, self.leg.destination, self.later or self.earlier, bool(self.later)
+
+    def as_change(self, block_of: Mapping[str, str]) -> Change:
+        trip, leg = self.later or self.earlier, self.leg
+        what = f"Bus {self.bus} runs empty from {leg.origin} to {leg.destination}."
+        return Change(
+            leg.departure, EMPTY_RUN, self.bus, block_of.get(trip, ""), "", trip, what, self.reason
+        )
+
+
+def empty_runs(blocks: Iterable[Block]) -> Iterator[EmptyRun]:
+    for bus, legs in blocks:
+        for at, leg in enumerate(legs):
+            if leg.kind not in EMPTY_RUNS or leg.origin == leg.destination:
+                continue
+            later = next((one.trip_id for one in legs[at:] if one.kind == TRIP), "")
+            earlier = next((one.trip_id for one in legs[at::-1] if one.kind == TRIP), "")
+            following = legs[at + 1].kind if legs[at + 1 :] else ""
+            if following == TRIP:
+                why = "Its next trip leaves from there."
+            elif following == CHARGE:
+                why = "It charges there."
+            elif leg.kind == PULL_IN:
+                why = (
+                    "It waits at its depot for its next trip." if later else "It has no more trips."
                 )
-
-
-def _empty_runs(block: Block) -> Iterator[tuple[Leg, tuple[str, bool], str]]:
-    """Each, with the trip that it comes before or else after, and what it is for."""
-    legs = block.legs
-    for at, leg in enumerate(legs):
-        if leg.kind not in EMPTY_RUNS or leg.origin == leg.destination:
-            continue
-        later = next((one.trip_id for one in legs[at:] if one.kind == TRIP), "")
-        earlier = next((one.trip_id for one in legs[at::-1] if one.kind == TRIP), "")
-        following = legs[at + 1].kind if legs[at + 1 :] else ""
-        if following == TRIP:
-            why = "Its next trip leaves from there."
-        elif following == CHARGE:
-            why = "It charges there."
-        elif leg.kind == PULL_IN:
-            why = "It waits at its depot for its next trip." if later else "It has no more trips."
-        else:
-            why = "It was sent for a trip or a plug that it did not get in the end."
-        yield leg, (later or earlier, bool(later)), why
+            else:
+                why = "It was sent for a trip or a plug that it did not get in the end."
+            yield EmptyRun(bus, leg, earlier, later, why)
 
 
 def _time(seconds: int, show: Callable[[int], str]) -> str:

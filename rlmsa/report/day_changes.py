@@ -10,7 +10,15 @@ from rlmsa.problem.changed_links import changed_links
 from rlmsa.problem.clock import short_clock
 from rlmsa.problem.schedule import TRIP, Leg, Schedule, trips_by_bus
 from rlmsa.problem.trips import Trip
-from rlmsa.report.changes import DROPPED, SWAP, Change, delay_text, new_empty_runs, trip_text
+from rlmsa.report.changes import (
+    DROPPED,
+    SWAP,
+    Change,
+    delay_text,
+    early_ends,
+    empty_runs,
+    trip_text,
+)
 
 
 class DayChanges:
@@ -26,8 +34,11 @@ class DayChanges:
         }
 
     def in_order(self) -> list[Change]:
-        empty = new_empty_runs(self._day.schedule.blocks, self._plan.blocks, self._block_of)
-        return sorted([*self._swaps(), *empty, *self._dropped()])
+        known = {run.purpose for run in empty_runs(self._plan.blocks)}
+        runs = (run for run in empty_runs(self._day.schedule.blocks) if run.purpose not in known)
+        ends = early_ends(self._driven, self._planned, self._timetable)
+        empty = (run.as_change(self._block_of) for run in runs)
+        return sorted([*self._swaps(), *empty, *ends, *self._dropped()])
 
     def _swaps(self) -> Iterator[Change]:
         for trip_id, bus, _, block, planned_after in changed_links(self._driven, self._planned):

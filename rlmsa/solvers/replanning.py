@@ -182,9 +182,12 @@ def _with_old_names(schedule: Schedule, old: OldPlan) -> Schedule:
         np.add.at(shared[:, at], [old_bus[trip] for trip in kept], 1)
         if kept and kept[0] not in changed:
             shared[old_bus[kept[0]], at] += len(old_bus)
-    pairs = zip(*linear_sum_assignment(shared, maximize=True), strict=True)
+    # A block that has nothing of any old one takes a name that has become free, at its depot first.
+    for at, bus in enumerate(schedule.blocks):
+        shared[:, at] += [0.5 * (old.depots.get(name) == bus.depot) for name in were]
     own = [*blocks]
-    names = {own[column]: were[row] for row, column in pairs if shared[row, column]}
+    pairs = zip(*linear_sum_assignment(shared, maximize=True), strict=True)
+    names = {own[column]: were[row] for row, column in pairs}
     unused = _unused_names(were)
     names |= {bus: next(unused) for bus in blocks if bus not in names}
     legs = dict(schedule.blocks)

@@ -43,7 +43,7 @@ def test_the_same_timetable_keeps_its_blocks_and_their_names(cli, planned):
 def test_a_retimed_trip_is_told_with_the_swap_that_it_forces(cli, planned):
     Path("trips.csv").write_text(TRIPS.replace("6:00,6:30", "6:20,6:50").replace("e,2", "f,3"))
     ran = cli("schedule", "trips.csv", "--previous", "old/blocks.csv", "--out", "new")
-    assert blocks("new") == {"North": "ad", "South": "bc", "4": "f"}
+    assert blocks("new") == {"North": "ad", "South": "bc", "Park": "f"}
     changes = {(row["kind"], row["trip_id"]): row for row in rows("new/changes.csv")}
     assert set(changes) == {
         ("retimed trip", "a"),
@@ -51,10 +51,11 @@ def test_a_retimed_trip_is_told_with_the_swap_that_it_forces(cli, planned):
         ("swap", "d"),
         ("removed trip", "e"),
         ("new trip", "f"),
-        ("new bus", ""),
-        ("bus stays in", ""),
     }
-    assert changes["swap", "c"]["reason"] == "Bus North would be 5 minutes late for it."
+    assert (
+        changes["swap", "c"]["reason"]
+        == "Bus North would be 5 minutes late for it, after its rest."
+    )
     assert [changes["swap", "c"][key] for key in ("time", "bus", "block")] == [
         "06:50:00",
         "South",
@@ -62,9 +63,55 @@ def test_a_retimed_trip_is_told_with_the_swap_that_it_forces(cli, planned):
     ]
     summary = json.loads(Path("new/summary.json").read_text())
     assert (summary["changed_links"], summary["cost"], summary["bound"]) == (2, 13, 13)
-    assert "Of the 3 previous blocks, 0 keep the same trips" in ran.out
-    checked = cli("check", "new/timetable", "new/blocks.csv", "--previous", "old/blocks.csv")
+    assert "0 of 3 previous blocks kept the same trips" in ran.out
+    checked = cli("check", "trips.csv", "new/blocks.csv", "--previous", "old/blocks.csv")
     assert "2 changed links, cost 13.0" in checked.out
+
+
+def told(folder):
+    return [(row["bus"], row["change"]) for row in rows(f"{folder}/changes.csv")]
+
+
+def test_a_bus_whose_block_is_cut_short_is_told_and_so_is_the_one_that_is_added(cli, planned):
+    Path("trips.csv").write_text(
+        TRIPS.replace("6:10,6:40", "6:10,7:15").replace("6:50,7:20", "7:05,7:35")
+    )
+    Path("links.csv").write_text("from_trip,to_trip,rule\na,d,never\n")
+    cli(
+        "schedule",
+        "trips.csv",
+        "--previous",
+        "old/blocks.csv",
+        "--links",
+        "links.csv",
+        "--out",
+        "new",
+    )
+    assert ("South", "Bus South ends its day after the 06:10 from Quay on line 1.") in told("new")
+    assert ("4", "Bus 4 is added, and starts at Mill.") in told("new")
+
+
+@pytest.mark.parametrize("old", ["old/blocks.csv", "list.csv"])
+def test_the_empty_run_in_place_of_a_removed_trip_is_told(cli, old):
+    trips = ["a,1,Quay,Mill,7:00,7:30", "b,1,Mill,Quay,7:40,8:10", "c,1,Quay,Mill,8:20,8:50"]
+    Path("runs.csv").write_text("from,to,minutes\nMill,Quay,10\n")
+    Path("list.csv").write_text("bus,trip_id\n1,a\n1,b\n1,c\n")
+    for name, own, options in (("old", trips, ()), ("new", trips[::2], ("--previous", old))):
+        Path("trips.csv").write_text("\n".join(["trip_id,line,from,to,departure,arrival", *own]))
+        cli("schedule", "trips.csv", "--deadheads", "runs.csv", *options, "--out", name)
+    assert {row["kind"] for row in rows("new/changes.csv")} == {"removed trip", "empty run"}
+    assert ("1", "Bus 1 runs empty from Mill to Quay.") in told("new")
+
+
+@pytest.mark.parametrize("deleted", [0, 1, 2, 3])
+def test_a_sheet_without_ids_is_matched_by_its_times_when_a_row_is_deleted(cli, deleted):
+    trips = [f"1,Quay,Quay,{hour}:00,{hour}:30" for hour in (7, 8, 9, 10)]
+    Path("trips.csv").write_text("\n".join(["line,from,to,departure,arrival", *trips]))
+    cli("schedule", "trips.csv", "--out", "old")
+    del trips[deleted]
+    Path("trips.csv").write_text("\n".join(["line,from,to,departure,arrival", *trips]))
+    cli("schedule", "trips.csv", "--previous", "old/blocks.csv", "--out", "new")
+    assert told("new") == [("1", f"Bus 1 leaves out the {7 + deleted:02}:00 from Quay on line 1.")]
 
 
 def test_old_blocks_need_not_be_valid_or_complete(cli, planned):

@@ -10,6 +10,7 @@ import rlmsa
 from rlmsa.dispatch.dispatchers import DISPATCHERS
 from rlmsa.experiments.benchmarks import beam as bench_beam
 from rlmsa.experiments.benchmarks import beam_compute as bench_beam_compute
+from rlmsa.experiments.benchmarks import changes as bench_changes
 from rlmsa.experiments.benchmarks import commands as bench_commands
 from rlmsa.experiments.benchmarks import depots as bench_depots
 from rlmsa.experiments.benchmarks import electric as bench_electric
@@ -18,6 +19,7 @@ from rlmsa.experiments.benchmarks import history as bench_history
 from rlmsa.experiments.benchmarks import online as bench_online
 from rlmsa.experiments.benchmarks import own_day as bench_own_day
 from rlmsa.experiments.benchmarks import policy as bench_policy
+from rlmsa.experiments.benchmarks import replanning as bench_replanning
 from rlmsa.experiments.benchmarks import speed
 from rlmsa.experiments.benchmarks.round_model import Links, RoundModel, Shape
 from tests.batteries import shuttle
@@ -82,7 +84,7 @@ def test_congestion_drives_every_dispatcher(cli, tmp_path):
     rlmsa.write(line, tmp_path / bench_online.QINGDAO[0])
     found = rows(cli("benchmark", "congestion", "--data", tmp_path))
     # 15 extra minutes less 5 of slack leave the way back 10 late, where a second bus is on time.
-    assert len(found) == 20 and all(row[-3:] == ["10", "6", "2"] for row in found)
+    assert len(found) == 20 and all(row[-4:] == ["10", "0", "6", "2"] for row in found)
 
 
 def test_history_judges_each_plan_on_a_date_left_out(cli, tmp_path, monkeypatch):
@@ -102,9 +104,24 @@ def test_history_judges_each_plan_on_a_date_left_out(cli, tmp_path, monkeypatch)
         "0.0",
         "6.0",
     ]
-    monkeypatch.setattr(bench_online, "_CITIES", [])
+    monkeypatch.setattr(bench_online, "CITIES", [])
     found = rows(cli("benchmark", "dispatchers", "--data", tmp_path))
-    assert set(found[0][2:]) == {"6.0 ± 0.0"} and found[3][3] == "neither"
+    assert set(found[0][2:]) == {"6.0 ± 0.0 (0)"} and found[3][3] == "neither"
+
+
+def test_changes_counts_the_price_in_every_column(tmp_path):
+    table = rlmsa.thin(rlmsa.generate(2, trips=80, control_points=3), 0.1)
+    rlmsa.write(table, tmp_path / "city")
+    driven, _ = bench_changes._drive(tmp_path, "city", "severe", 2)
+    plan, free, priced, _ = (cell.split(" ") for cell in [*bench_changes._cells(*driven)][:4])
+    assert plan[1] == "(0)" and driven[1].links.sum() > driven[2].links.sum()
+    assert float(free[0]) == pytest.approx((driven[1].cost + driven[1].links / 2).mean(), abs=0.06)
+    assert float(priced[0]) < float(free[0])
+
+
+def test_replanning_keeps_more_blocks_than_a_fresh_plan():
+    cells = bench_replanning._cells(rlmsa.generate(2, trips=120, control_points=4), 2)
+    assert int(cells[0]) >= float(cells[1].split()[0]) > float(cells[5])
 
 
 def test_speed_trains_on_both_paths(cli, monkeypatch, ray_cluster):

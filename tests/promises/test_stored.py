@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -93,7 +94,7 @@ def test_a_stored_online_policy_still_drives_its_stored_day():
     table = rlmsa.read(trial / "timetable")
     day = as_released(rlmsa.Operation(rlmsa.solve(table)), trial / "delays.csv", trial / "policy")
     stored = rlmsa.read_blocks(table, trial / "blocks.csv")
-    assert day.figures == stored.figures
+    assert replace(day, previous=None).figures == stored.figures
     assert {block.legs for block in day.blocks} == {block.legs for block in stored.blocks}
 
 

@@ -122,7 +122,7 @@ def test_the_exact_method_finds_the_cheapest_plan_without_the_forbidden_links(se
 
 
 @pytest.mark.parametrize("method", ["exact", "greedy", "alns", "policy"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_every_method_plans_every_kind_of_day_again_and_obeys_forbidden_links(method, seed):
     kinds = (

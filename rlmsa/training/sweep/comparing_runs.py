@@ -21,22 +21,57 @@ def compare_runs(runs: Sequence[Path], against: str | None, draft: Path) -> None
     if reference is None:
         raise unknown("row", against, entries)
     rows, cells, lines = [], [], []
+    links = {name: _changed_links(entry) for name, entry in entries.items()}
+    further = ("changed_links",) if any(links.values()) else ()
     for name, entry in entries.items():
         saved = None if entry is reference else _saving(entry, reference)
         seeds = len(entry.seeds) or None
-        rows.append((name, seeds, *map(entry.mean, _MEANS), *(saved[1:] if saved else [None] * 4)))
+        rows.append(
+            (
+                name,
+                seeds,
+                *map(entry.mean, _MEANS),
+                *(saved[1:] if saved else [None] * 4),
+                *(links[name] for _ in further),
+            )
+        )
         means = (format(entry.mean(measure), style) for measure, style in _SHOWN.items())
-        cells.append((name, str(seeds or ""), *means, str(saved or "")))
+        cells.append(
+            (
+                name,
+                str(seeds or ""),
+                *means,
+                str(saved or ""),
+                *("" if links[name] is None else f"{links[name]:,.0f}" for _ in further),
+            )
+        )
         lines.append(Line(name, [result.gap_percent for result in entry.results], entry.curves))
     draft.mkdir()
-    write_table(draft / "comparison.csv", ("variant", "seeds", *_MEANS, *Saving._fields[1:]), rows)
+    write_table(
+        draft / "comparison.csv", ("variant", "seeds", *_MEANS, *Saving._fields[1:], *further), rows
+    )
     is_tested = any(entry.has_test_set for entry in entries.values())
     draw_comparison(lines, draft / "comparison.png", is_tested)
     print_table(
         "Means over seeds. Intervals are paired, at 95%, and need several seeds or timetables.",
-        ["", "seeds", "buses", "deadhead min", "cost", "gap %", f"% cheaper than {reference.name}"],
+        [
+            "",
+            "seeds",
+            "buses",
+            "deadhead min",
+            "cost",
+            "gap %",
+            f"% cheaper than {reference.name}",
+            *("changed links" for _ in further),
+        ],
         cells,
     )
+
+
+def _changed_links(entry: Entry) -> float | None:
+    """None for a run of a release that did not count them."""
+    is_counted = all(one.changed_links is not None for one in entry.results)
+    return entry.mean("changed_links") if is_counted else None
 
 
 def _read_all(runs: Sequence[Path]) -> dict[str, Entry]:
