@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -106,12 +105,7 @@ def read_old_plan(
     seen, repeated = set[str](), list[str]()
     for bus, rows in _rows_by_bus(timetable, path, encoding, notes).items():
         legs = []
-        listed = [_old_leg(timetable, row) for row in rows]
-        # A trip with no time stays behind the row above it.
-        times = accumulate(
-            (leg[5:7] for leg in listed), lambda last, own: last if own[0] == UNKNOWN_TIME else own
-        )
-        for _, leg in sorted(zip(times, listed, strict=True), key=lambda pair: pair[0]):
+        for leg in _in_time_order([_old_leg(timetable, row) for row in rows]):
             if leg.kind == TRIP and leg.trip_id in seen:
                 repeated.append(leg.trip_id)
             else:
@@ -131,6 +125,14 @@ def read_old_plan(
         return matched(OldPlan(with_trips, depots, types), timetable)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _in_time_order(legs: list[Leg]) -> list[Leg]:
+    """A trip with no time stays behind the row above it."""
+    times = [(UNKNOWN_TIME, UNKNOWN_TIME)]
+    for leg in legs:
+        times.append(times[-1] if leg.departure == UNKNOWN_TIME else leg[5:7])
+    return [legs[at] for at in sorted(range(len(legs)), key=lambda at: times[at + 1])]
 
 
 def _old_leg(timetable: Timetable, row: Row) -> Leg:
