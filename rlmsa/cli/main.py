@@ -12,6 +12,7 @@ from rlmsa.cli.check import check
 from rlmsa.cli.compare import compare
 from rlmsa.cli.evaluate import evaluate
 from rlmsa.cli.experiments import benchmark, reproduce
+from rlmsa.cli.live import live
 from rlmsa.cli.schedule import schedule
 from rlmsa.cli.simulate import simulate
 from rlmsa.cli.sweep import sweep
@@ -19,7 +20,7 @@ from rlmsa.problem.errors import InputError
 from rlmsa.report.terminal import plain
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (schedule, check, simulate):
+for command in (schedule, check, simulate, live):
     app.command()(command)
 app.command(
     add_help_option=False,

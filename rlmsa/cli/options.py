@@ -1,5 +1,6 @@
-"""The options for reading a timetable, which `schedule`, `check` and `simulate` share."""
+"""The options for reading a timetable, which the commands share."""
 
+import datetime
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, BadParameter, Option
 
+from rlmsa.cli.shared import sharing
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions
 from rlmsa.formats.history import read_history
 from rlmsa.formats.links import with_links
@@ -93,6 +95,11 @@ ChargerOut = Annotated[
 ]
 
 
+TimetablePath = Annotated[
+    Path, Argument(help="A GTFS feed, a folder of tables, a workbook or a trips file.")
+]
+
+
 class Source(NamedTuple):
     timetable: Timetable
     own_blocks: Blocks | None
@@ -121,6 +128,27 @@ class Source(NamedTuple):
             )
 
 
+class Reader(NamedTuple):
+    """How the options ask for a timetable to be read. `costs` has those that were given."""
+
+    feed: FeedOptions
+    tables: TableOptions
+    fleet: FleetOptions
+    rules: Rules
+    deadheads: Path | None
+    encoding: str | None
+    costs: dict[str, Any]
+
+    def read(self, path: Path, date: datetime.date | None = None) -> Source:
+        feed = self.feed if date is None else replace(self.feed, date=date)
+        with Bars().status(f"Reading {path}"):
+            read, blocks, source = read_source(
+                path, feed, self.tables, self.fleet, self.rules, self.deadheads, self.encoding
+            )
+        priced = replace(read, costs=replace(read.costs, **self.costs))
+        return Source(priced, blocks, source, self.encoding, path.expanduser(), self.costs)
+
+
 def _feed(text: str, unit: Quantity | None = None) -> Any:
     return Option(help=text, **measured_in(unit), rich_help_panel="GTFS")
 
@@ -141,10 +169,7 @@ def _battery(text: str, metavar: str | None = None, unit: Quantity | None = None
     return Option(help=text, **measured_in(unit, metavar), rich_help_panel="Electric buses")
 
 
-def source_options(
-    timetable: Annotated[
-        Path, Argument(help="A GTFS feed, a folder of tables, a workbook or a trips file.")
-    ],
+def reader_options(
     *,
     date: Annotated[str | None, _feed("YYYY-MM-DD; by default a typical busy weekday.")] = None,
     route: Annotated[list[str] | None, _feed("Only this route, by name or id. Repeatable.")] = None,
@@ -223,7 +248,7 @@ def source_options(
     encoding: Annotated[
         str | None, Option(help="For files that are not UTF-8, such as cp1251.")
     ] = None,
-) -> Source:
+) -> Reader:
     options = FeedOptions(
         date, tuple(route or ()), tuple(agency or ()), merge_metres, detour, speed
     )
@@ -253,13 +278,13 @@ def source_options(
         if objective not in ("cost", "buses"):
             raise unknown("objective", objective, ("cost", "buses"))
         changes["buses_first"] = objective == "buses"
-    with Bars().status(f"Reading {timetable}"):
-        tables = TableOptions(tuple(day or ()), day_starts)
-        read, blocks, feed = read_source(
-            timetable, options, tables, fleet, rules, deadheads, encoding
-        )
-    priced = replace(read, costs=replace(read.costs, **changes))
-    return Source(priced, blocks, feed, encoding, timetable.expanduser(), changes)
+    tables = TableOptions(tuple(day or ()), day_starts)
+    return Reader(options, tables, fleet, rules, deadheads, encoding, changes)
+
+
+@sharing(reader=reader_options)
+def source_options(timetable: TimetablePath, reader: Reader) -> Source:
+    return reader.read(timetable)
 
 
 def _pairs(flag: str, given: list[str] | None, parse: Callable[[str], float]) -> dict[str, float]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
 
 
 def sharing(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -21,13 +21,13 @@ def sharing(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
         ]
 
         @functools.wraps(command)
-        def expanded(**given: Any) -> None:
+        def expanded(**given: Any) -> Any:
             with ExitStack() as held:
                 for name, group in groups.items():
                     given[name] = group(**{option: given.pop(option) for option in options[name]})
                     if isinstance(given[name], AbstractContextManager):
                         given[name] = held.enter_context(given[name])
-                command(**given)
+                return command(**given)
 
         expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         expanded.__annotations__ = {one.name: one.annotation for one in parameters}

@@ -23,7 +23,7 @@ class TrackingDispatcher(BelievingDispatcher):
     def __init__(self, operation: Operation, online: Control | None = None) -> None:
         super().__init__(operation)
         self.online = one_copy(operation) if online is None else online
-        self._has_instant_run = (operation.timetable.deadhead_seconds == 0).sum(axis=1) > 1
+        self._has_instant_run = instant_runs(operation)
 
     @abstractmethod
     def give_orders(self) -> None:
@@ -33,13 +33,23 @@ class TrackingDispatcher(BelievingDispatcher):
         recall_memory(self.online, self.operation, situation)
 
     def orders_for(self, situation: Situation) -> list[Order]:
-        _show(self.online, Situation(*situation[:8]), self._has_instant_run)
-        if self.operation.timetable.electric:
-            _show_batteries(self.online, *map(np.asarray, situation[8:]))
+        show(self.online, situation, self._has_instant_run)
         self.give_orders()
         count = self.online.state.episodes["orders"][0]
         logged = self.online.state.orders[0, :count].tolist() if count else ()
         return [_order(action, bus, target) for action, bus, target, _ in logged]
+
+
+def instant_runs(operation: Operation) -> Array:
+    """By point: whether another is no time away."""
+    return (operation.timetable.deadhead_seconds == 0).sum(axis=1) > 1
+
+
+def show(online: Control, situation: Situation, has_instant_run: Array) -> None:
+    """Sets a copy of the day to a situation that a `SituationReader` has passed."""
+    _show(online, Situation(*situation[:8]), has_instant_run)
+    if situation.bus_kwh is not None:
+        _show_batteries(online, *map(np.asarray, situation[8:]))
 
 
 def _order(action: int, bus: int, target: int) -> Order:

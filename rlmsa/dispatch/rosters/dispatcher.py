@@ -81,7 +81,11 @@ class RosterDispatcher(PlanDispatcher):
         else:
             _drive_diesels(online)
 
+    def _update_forecast(self) -> None:
+        update_forecast(self.online, 0)
+
     def _bring_up_to_date(self) -> None:
+        self._update_forecast()
         _catch_up(self.online, self._roster)
         _follow_all(self.online, self._roster)
 
@@ -124,7 +128,6 @@ def _drive_diesels(online: Control) -> None:
 @kernel
 def _catch_up(online: Control, roster: Roster) -> None:
     """Lists each bus's open trips, with their forecasts."""
-    update_forecast(online, 0)
     for bus in online.state.buses[0]:
         roster.lengths[bus.number] = 0
         called, bound = notes_of(online, 0, bus).called, bound_trip(online, 0, bus)

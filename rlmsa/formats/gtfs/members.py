@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -34,6 +35,7 @@ class Members:
 
     def __init__(self, path: Path, content: IO[bytes] | None = None) -> None:
         self.path, self._content = path, content
+        self._kept: zipfile.ZipFile | None = None
         try:
             if content is None and path.is_dir():
                 files = [*path.glob("*"), *path.glob("*/*.txt"), *path.glob("*/*.zip")]
@@ -52,13 +54,19 @@ class Members:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}.") from None
 
+    def keep_open(self) -> None:
+        """For a zip of thousands of files, whose list takes long to read again for each."""
+        if not self.path.is_dir():
+            self._kept = zipfile.ZipFile(self._content or self.path)
+
     def pieces(self, member: str) -> Iterator[bytes]:
         try:
             if self._content is None and self.path.is_dir():
                 with (self.path / member).open("rb") as file:
                     yield from iter(partial(file.read, PIECE_BYTES), b"")
                 return
-            with zipfile.ZipFile(self._content or self.path) as archive:
+            kept = self._kept and nullcontext(self._kept)
+            with kept or zipfile.ZipFile(self._content or self.path) as archive:
                 if (item := archive.getinfo(member)).compress_type == _DEFLATE64:
                     yield from _inflate64(archive, item)
                     return

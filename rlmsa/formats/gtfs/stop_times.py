@@ -63,9 +63,7 @@ def read_calls(archive: Archive, trip_ids: pl.Series, notes: list[str]) -> pl.Da
     before = pl.col(LEAVES).forward_fill().shift()
     on_the_way = (before - pl.col(ARRIVES) > DAY // 2).fill_null(False).cast(pl.Int32)
     standing = (pl.col(ARRIVES) - pl.col(LEAVES) > DAY // 2).fill_null(False).cast(pl.Int32)
-    calls = calls.drop("order").with_columns(
-        wraps=(on_the_way + standing).cum_sum().over("trip_id")
-    )
+    calls = calls.with_columns(wraps=(on_the_way + standing).cum_sum().over("trip_id"))
     wraps = pl.col("wraps")
     return calls.with_columns(
         pl.col(ARRIVES) + DAY * (wraps - standing), pl.col(LEAVES) + DAY * wraps

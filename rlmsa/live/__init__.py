@@ -1,0 +1,1 @@
+"""Follows an agency's real-time feed, and advises its control room."""

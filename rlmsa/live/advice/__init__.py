@@ -1,0 +1,1 @@
+"""From a dispatcher's wishes to a few changes that a controller can answer."""

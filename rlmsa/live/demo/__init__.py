@@ -1,0 +1,1 @@
+"""A simulated street that speaks GTFS-Realtime."""

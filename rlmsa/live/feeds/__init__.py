@@ -1,0 +1,1 @@
+"""Where messages come from: an address that is polled, or a recording."""

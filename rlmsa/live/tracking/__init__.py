@@ -1,0 +1,1 @@
+"""What the messages say about each trip and each bus."""
