@@ -1,4 +1,5 @@
 import os
+import shutil
 from contextlib import ExitStack
 from itertools import zip_longest
 from pathlib import Path
@@ -6,6 +7,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from rlmsa.cli.main import main
 from rlmsa.compiling import cache_folder
@@ -28,6 +30,19 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real timetables are not in the project; set RLMSA_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )
 
 
 class Ran(NamedTuple):

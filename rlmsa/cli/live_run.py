@@ -158,7 +158,14 @@ def _maker(options: LiveOptions) -> Maker | None:
     dispatchers.require_known(name)
     if name == "reoptimize" and options.policy is None:
         return None
-    make = partial(dispatchers.dispatcher, name, policy=options.policy)
+    policy = None
+    if options.policy is not None:
+        if name not in dispatchers.LEARNED:
+            raise InputError(f"the dispatcher {name} uses no policy. Choose policy or rl-msa.")
+        from rlmsa.agents.policy import as_policy
+
+        policy = as_policy(options.policy, "online", shipped="scenarios")
+    make = partial(dispatchers.dispatcher, name, policy=policy)
     # A built-in one believes each situation, and so may serve again and again.
     return lru_cache(_DAYS_AT_ONCE)(make) if name in dispatchers.DISPATCHERS else make
 

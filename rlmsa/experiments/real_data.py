@@ -69,6 +69,7 @@ _LARGER_BUS = VehicleType("electric", battery_kwh=250, kwh_per_km=1.3, reserve_k
 _DEPOT_KW, _TERMINAL_KW = 60, 300
 _TERMINALS_WITH_PLUGS, _PLUGS_AT_A_TERMINAL = 6, 2
 ELECTRIC_DAYS = ("operator-par", "kingston")
+RECORDINGS = (("austin", "2015-03-07"), ("austin", "2015-03-18"), ("washington", "2026-02-16"))
 # The paper's two congestion experiments, on the first Qingdao timetable.
 SCENARIOS = ("window:13:30-16:40:15", "line:59:15")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from rlmsa.live.feeds.messages import Message, Position, Update
+from rlmsa.live.feeds.messages import Message
 from rlmsa.live.planned_day import PlannedDay
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.errors import some
@@ -27,7 +27,7 @@ class FeedHealth:
     fault: str = ""
 
     def heard(self, message: Message) -> None:
-        times = [report.time for report in (*message.positions, *message.updates)]
+        times = [report.time for report in message.reports]
         self.made = int(median(times)) if times else message.time
         self.reports = len(times)
         self.alerts = message.alerts
@@ -50,8 +50,7 @@ class FeedHealth:
 
 def mismatch(feed: str, message: Message, days: Sequence[PlannedDay]) -> str:
     """A warning if most of the trips that it names are not those of these days, or nothing."""
-    reports: list[Position | Update] = [*message.positions, *message.updates]
-    names = [one.trip for one in reports if one.trip and not one.trip.is_extra]
+    names = [one.trip for one in message.reports if one.trip and not one.trip.is_extra]
     known = days[-1].names
     strange = [
         name.trip_id or f"route {name.route_id}"

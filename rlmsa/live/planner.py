@@ -113,8 +113,10 @@ class Planner:
         return given if check(given).valid else drivable_plan(timetable, listed, notes)
 
     def _history(self, timetable: Timetable, must_fit: bool, notes: list[str]) -> History | None:
+        if self.history is None:
+            return None
         try:
-            history = self.history and read_history(timetable, self.history, encoding=self.encoding)
+            history = read_history(timetable, self.history, encoding=self.encoding)
         except InputError:
             if must_fit:
                 raise
@@ -122,5 +124,5 @@ class Planner:
                 f"The history has too few of the trips of {timetable.name} to go by their ids."
             )
             return None
-        notes += history.notes if history else ()
+        notes += history.notes
         return history

@@ -51,6 +51,7 @@ class Service:
         self._worker.shutdown()
 
     def _state(self) -> bytes:
-        state = state_of(self.room) | {"mode": self.mode, "pace": self.pace}
+        state = state_of(self.room)
+        state.update(mode=self.mode, pace=self.pace)
         self._feeds_work = not any(feed["trouble"] for feed in state["feeds"])
         return json.dumps(state, default=lambda number: number.item()).encode()

@@ -39,7 +39,8 @@ class Store:
 
     def __init__(self, path: Path, source: str) -> None:
         self._path = path
-        self._saved: dict[int, tuple[object, ...]] = {}
+        self._saved: dict[int, tuple[str, bool | None]] = {}
+        self.time = 0
         with self._errors():
             self._db = sqlite3.connect(path, check_same_thread=False)
             (version,) = self._db.execute("pragma user_version").fetchone()
@@ -128,7 +129,7 @@ class Store:
 
 
 def _arrays_of(day: LiveDay) -> dict[str, Any]:
-    parts = [day.duties, *([day.charge] if day.charge else [])]
+    parts: list[Any] = [day.duties, *([day.charge] if day.charge else [])]
     own = {name: getattr(part, name) for part in parts for name in part.STORED}
     return {"runs": day.tracker.runs, **own}
 

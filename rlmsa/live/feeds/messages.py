@@ -104,6 +104,10 @@ class Message(NamedTuple):
     updates: list[Update]
     alerts: int
 
+    @property
+    def reports(self) -> list[Position | Update]:
+        return [*self.positions, *self.updates]
+
 
 def read_message(data: bytes, received: int) -> Message:
     feed = _parsed(_unpacked(data))

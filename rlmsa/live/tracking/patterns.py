@@ -1,7 +1,7 @@
 """Each trip's way through its stops, and where on that way a position lies."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -133,7 +133,8 @@ class Patterns:
     def __getitem__(self, trip: int) -> Pattern:
         return self._kept(trip)
 
-    def place(self, lat: float, lon: float) -> complex:
+    def place(self, lat: Any, lon: Any) -> Any:
+        """Of one position, or of arrays of them."""
         return lon * self._east + 1j * lat * _METRES_PER_DEGREE
 
     def degrees(self, place: complex) -> tuple[float, float]:

@@ -189,12 +189,14 @@ class Tracker:
                 if trip in found and self.runs[trip]["stage"] in (WAITING, RUNNING):
                     return trip
             fix = self._fix(found[0], report, 0, 0) if isinstance(report, Position) else None
-            if number == NONE or fix is None:
+            if report.vehicle is None or fix is None:
                 return NONE
             start = int(time - fix.progress)
             found = [trip for trip in found if self.runs[trip]["stage"] != ENDED]
         free = (
-            trip for trip in found if self.runs[trip]["vehicle"] in (NONE, number) or number == NONE
+            trip
+            for trip in found
+            if self.runs[trip]["vehicle"] in (NONE, number) or not report.vehicle
         )
         exact = (trip for trip in found if self._planned[trip][0] == start)
         nearest = min(free, key=lambda trip: abs(self._planned[trip][0] - start), default=NONE)
