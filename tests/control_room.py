@@ -14,10 +14,10 @@ from rlmsa.formats.gtfs.reader import FeedOptions, read_feed
 from rlmsa.formats.tables.cells import as_clock
 from rlmsa.formats.timetables.fleet_tables import FleetOptions
 from rlmsa.live.advice.adviser import AdviceRules
-from rlmsa.live.planned_day import midnight_of
 from rlmsa.live.planner import Planner
 from rlmsa.live.room import Room
 from rlmsa.live.store import Store
+from rlmsa.live.tracking.planned_day import midnight_of
 from rlmsa.problem.clock import clock
 from rlmsa.problem.costs import Costs
 from rlmsa.problem.rules import Rules
@@ -25,7 +25,12 @@ from tests.feeds import make_feed
 
 DATE = datetime.date(2026, 1, 6)
 TRIPS = "x1 x N 07:00", "x2 x C 07:35", "y1 y N 06:50", "y2 y C 07:50"
-WAYS = {"N": ("C", "q", "mid", "N"), "C": ("N", "mid", "q", "C"), "loop": ("C", "mid", "q", "C")}
+WAYS = {
+    "N": ("C", "q", "mid", "N"),
+    "C": ("N", "mid", "q", "C"),
+    "mid": ("C", "q", "mid"),
+    "loop": ("C", "mid", "q", "C"),
+}
 STOPS = """stop_id,stop_name,stop_lat,stop_lon
 C,Centre,57.0,24.0
 q,Quarter,57.03,24.0

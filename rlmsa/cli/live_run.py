@@ -27,12 +27,12 @@ from rlmsa.live.demo.running import Demo
 from rlmsa.live.feeds.polling import Poller, headers_from, is_loopback, secret_from
 from rlmsa.live.feeds.recordings import Recording
 from rlmsa.live.following import Pace, Realtime, Replay, Street, follow
-from rlmsa.live.planned_day import midnight_of
 from rlmsa.live.planner import Planner
 from rlmsa.live.results import HISTORY_FILE, summary_table
 from rlmsa.live.room import Room
 from rlmsa.live.service import Service
 from rlmsa.live.store import STATE_FILE, Store
+from rlmsa.live.tracking.planned_day import midnight_of
 from rlmsa.live.web import Listening
 from rlmsa.problem.clock import HOUR, MINUTE, to_seconds
 from rlmsa.problem.errors import InputError, require_number, require_whole

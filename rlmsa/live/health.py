@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from rlmsa.live.feeds.messages import Message
-from rlmsa.live.planned_day import PlannedDay
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.errors import some
 from rlmsa.report.changes import delay_text

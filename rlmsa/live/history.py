@@ -63,6 +63,6 @@ def read_ended(path: Path, encoding: str | None, today: datetime.date) -> Ended 
     between = np.array(
         [np.interp(np.arange(PARTS + 1), [0, PARTS / 2, PARTS], own) for own in np.eye(3)]
     )
-    lines = kept.filter(pl.Series(is_whole)).select("line", "from", "to").rows()
+    lines = kept.filter(pl.Series(np.asarray(is_whole))).select("line", "from", "to").rows()
     named = [(as_text(line), as_text(start), as_text(end)) for line, start, end in lines]
     return Ended(named, arrives[is_whole], known.T[is_whole] @ between)

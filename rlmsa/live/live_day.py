@@ -8,10 +8,10 @@ from rlmsa.dispatch.day import Day
 from rlmsa.dispatch.interface import Situation
 from rlmsa.live.advice.adviser import AdviceRules, Adviser
 from rlmsa.live.feeds.messages import Message
-from rlmsa.live.planned_day import PlannedDay
 from rlmsa.live.tracking.charge import Charge
 from rlmsa.live.tracking.duties import Duties
 from rlmsa.live.tracking.forecasts import Forecaster
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.live.tracking.runs import RUNNING, delay_of
 from rlmsa.live.tracking.tracker import Tracker
 from rlmsa.live.tracking.whereabouts import Whereabouts

@@ -15,7 +15,7 @@ from rlmsa.formats.gtfs.calendar import Calendar
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.history import read_history
 from rlmsa.live.history import read_ended
-from rlmsa.live.planned_day import PlannedDay, drivable_plan, feed_plan, feed_zone
+from rlmsa.live.tracking.planned_day import PlannedDay, drivable_plan, feed_plan, feed_zone
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.history import History
 from rlmsa.problem.schedule import Schedule

@@ -1,7 +1,7 @@
 """`rlmsa benchmark`, on timetables small enough to check by eye. No time is asserted."""
 
 import shutil
-from itertools import starmap
+from itertools import pairwise, starmap
 from types import SimpleNamespace
 
 import pytest
@@ -16,6 +16,7 @@ from rlmsa.experiments.benchmarks import depots as bench_depots
 from rlmsa.experiments.benchmarks import electric as bench_electric
 from rlmsa.experiments.benchmarks import electric_days as bench_electric_days
 from rlmsa.experiments.benchmarks import history as bench_history
+from rlmsa.experiments.benchmarks import live_size as bench_live_size
 from rlmsa.experiments.benchmarks import online as bench_online
 from rlmsa.experiments.benchmarks import own_day as bench_own_day
 from rlmsa.experiments.benchmarks import policy as bench_policy
@@ -191,3 +192,13 @@ def test_a_wider_beam_is_set_beside_sampling_and_the_best_known(cli, monkeypatch
     monkeypatch.setattr(bench_beam_compute, "on_all_cores", lambda *given: [*starmap(*given)])
     found = {name: gaps for name, *gaps in rows(cli("benchmark", "beam-widths"))}
     assert found["trained"][0] == found["sampling"][0] and found["trained"][1] == "0.0"
+
+
+def test_live_size_follows_a_whole_day(cli, monkeypatch):
+    monkeypatch.setattr(bench_live_size, "_TRIPS", 40)
+    monkeypatch.setattr(bench_live_size, "_CONTROL_POINTS", 2)
+    monkeypatch.setattr(bench_live_size, "_POLL_SECONDS", 600)
+    found = rows(cli("benchmark", "live-size"))
+    hours = [row[0].split(" to ") for row in found]
+    assert all(one[1] == other[0] for one, other in pairwise(hours)) and len(hours) >= 4
+    assert max(int(row[1].split()[0]) for row in found) >= 2

@@ -104,7 +104,7 @@ def test_a_spare_is_called_out(tmp_path):
     (advice,) = desk.open
     assert (
         advice.kind == "spare"
-        and advice.reason == "Bus 7 would be too late to run the 07:35 from North on line 1."
+        and advice.reason == "Bus 7 would be 18 minutes late for the 07:35 from North on line 1."
     )
     assert advice.steps == [
         "Bus spare 1 takes the 07:35 from North on line 1.",
@@ -113,19 +113,15 @@ def test_a_spare_is_called_out(tmp_path):
 
 
 def test_a_free_bus_runs_empty_to_save_a_trip(tmp_path):
-    desk = Desk(tmp_path, city(tmp_path, ["y1 y C 06:20", "x1 x N 06:40", "x2 x C 07:35"]))
-    southward = northward("8", "y1", "06:20", 30)
+    desk = Desk(tmp_path, city(tmp_path, ["y1 y mid 06:20", "x1 x N 06:40", "x2 x C 07:35"]))
 
     def free(minute):
-        return "8", "y1", 1 - southward(minute)[2]
+        return "8", "y1", northward("8", "y1", "06:20", 20)(minute)[2] * 2 / 3
 
-    desk.drive("06:19", "07:20", free, northward("7", "x1", "06:40", 200))
-    assert desk.day.adviser.advice[0].kind == "empty run"
-    assert (
-        desk.day.adviser.advice[0]
-        .steps[0]
-        .startswith("Bus 8 runs empty from Centre, and takes the 07:35")
-    )
+    desk.drive("06:19", "07:25", free, northward("7", "x1", "06:40", 200))
+    (advice,) = desk.open
+    assert advice.kind == "empty run"
+    assert advice.steps[0].startswith("Bus 8 runs empty from Middle, and takes the 07:35")
 
 
 def test_a_restart_keeps_the_answer_and_the_day(tmp_path):
@@ -143,15 +139,15 @@ def test_a_restart_keeps_the_answer_and_the_day(tmp_path):
 
 
 def test_charge_goes_by_the_plan_until_it_is_posted(tmp_path):
-    fleet = FleetOptions(battery=100, kwh_per_km=1, depot=("Yard=57.0,24.001",))
+    fleet = FleetOptions(battery=100, kwh_per_km=1, sites=("Yard=57.0,24.001",))
     desk, advice = advised(tmp_path, feed=city(tmp_path, TRIPS), fleet=fleet)
     assert advice.steps == SWAP
 
     def percents():
         return {bus["name"]: bus["charge_percent"] for bus in state_of(desk.room)["buses"]}
 
-    # A trip is 11 km, of which bus 7 has driven about three quarters.
-    assert percents() == {"7": 92, "8": 89} and "as the plan has it" in desk.room.charge_note()
+    # A trip is 11 km, of which bus 7 has driven about four fifths.
+    assert percents() == {"7": 91, "8": 89} and "as the plan has it" in desk.room.charge_note()
     desk.room.post_charge("8", None, 40, desk.room.now)
     assert percents()["8"] == 40 and "1 of 2 buses" in desk.room.charge_note()
     with pytest.raises(ValueError, match="from 0 to 100 kWh"):

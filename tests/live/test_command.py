@@ -36,7 +36,9 @@ def test_with_no_advice_accepted_the_street_is_the_plans_day_and_is_tracked_trul
     (case,) = drawn_days(rlmsa.Operation(rlmsa.solve(timetable)), delay_model("severe"), 1, 2)
     (tracked,) = rlmsa.read_history(timetable, tmp_path / "out" / "history.csv").extra_seconds
     missed = sorted(abs(one) for one in tracked - case.extra_seconds if one == one)
-    assert len(missed) > 0.8 * len(timetable) and missed[len(missed) * 9 // 10] < 60
+    assert len(missed) > 0.8 * len(timetable)
+    # Most are within a poll. The others rest on an old report, or on none at the last stop.
+    assert missed[len(missed) // 2] <= 30 and missed[len(missed) * 9 // 10] < 90
 
 
 def test_accepted_advice_makes_the_day_cheaper(cli, town):

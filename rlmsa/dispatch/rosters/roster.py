@@ -1,6 +1,8 @@
 """A roster gives every open trip a bus, and says how that bus comes to it."""
 
-from typing import NamedTuple
+import mmap
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,12 +73,22 @@ def planned_roster(online: Control) -> Roster:
     )
     return Roster(
         choices,
-        np.zeros((rows, len(trips)), np.int32),
+        _sparse_zeros(rows, len(trips), np.dtype(np.int32)),
         np.zeros(rows, np.int64),
-        np.zeros((rows, len(trips) + 1), STATE),
+        _sparse_zeros(rows, len(trips) + 1, STATE),
         np.zeros(rows),
         np.zeros(slots),
         np.ones(slots),
         np.zeros(slots),
         _ELECTRIC if online.days.info["batteries"][0] else _DIESEL,
     )
+
+
+def _sparse_zeros(rows: int, columns: int, kind: np.dtype[Any]) -> Array:
+    """Only the start of each row is ever written. NumPy asks for huge pages, which would make all
+    of it take up memory: over a gigabyte for a thousand buses."""
+    memory = mmap.mmap(-1, rows * columns * kind.itemsize, access=mmap.ACCESS_COPY)
+    if hasattr(mmap, "MADV_NOHUGEPAGE"):
+        with suppress(OSError):
+            memory.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, kind).reshape(rows, columns)

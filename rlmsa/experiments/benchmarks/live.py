@@ -21,7 +21,7 @@ from rlmsa.formats.delays import delay_model
 from rlmsa.formats.gtfs.reader import FeedOptions, read_feed
 from rlmsa.formats.timetables.fleet_tables import FleetOptions
 from rlmsa.live.feeds.messages import BadMessageError, read_message
-from rlmsa.live.planned_day import feed_plan
+from rlmsa.live.tracking.planned_day import feed_plan
 from rlmsa.problem.costs import USUAL_LINK_PRICE
 from rlmsa.problem.rules import Rules
 from rlmsa.report.simulation import with_interval

@@ -20,17 +20,17 @@ from rlmsa.live.advice.adviser import AdviceRules
 from rlmsa.live.demo import town
 from rlmsa.live.demo.reports import Reporter
 from rlmsa.live.demo.street import SimulatedStreet
-from rlmsa.live.planned_day import midnight_of
 from rlmsa.live.planner import Planner
 from rlmsa.live.room import Room
 from rlmsa.live.store import Store
+from rlmsa.live.tracking.planned_day import midnight_of
 from rlmsa.live.view import state_of
 from rlmsa.problem.clock import HOUR, MINUTE
 from rlmsa.problem.costs import USUAL_LINK_PRICE, Costs
 from rlmsa.problem.rules import Rules
 from rlmsa.report.terminal import markdown_table
 
-_TRIPS = 11_500
+_TRIPS = 12_800
 _CONTROL_POINTS = 120
 _POLL_SECONDS = 2 * MINUTE
 _NOTICE_SECONDS = 5 * MINUTE

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlmsa.live.advice.changes import Change, Trouble
-from rlmsa.live.planned_day import PlannedDay
 from rlmsa.live.tracking.duties import Duties
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.errors import counted
 from rlmsa.report.changes import DROPPED, EMPTY_RUN, SWAP, delay_text, trip_text

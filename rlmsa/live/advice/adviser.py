@@ -12,8 +12,8 @@ from rlmsa.live.advice import advice as words
 from rlmsa.live.advice.advice import ACCEPTED, EXPIRED, OPEN, WITHDRAWN, Advice
 from rlmsa.live.advice.changes import Change, Cutter, Trouble
 from rlmsa.live.advice.rehearsal import rehearse
-from rlmsa.live.planned_day import PlannedDay
 from rlmsa.live.tracking.duties import Duties
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.live.tracking.runs import RUNNING, WAITING
 from rlmsa.live.tracking.tracker import Tracker
 from rlmsa.live.tracking.whereabouts import Whereabouts

@@ -7,7 +7,7 @@ import numpy as np
 from google.transit import gtfs_realtime_pb2 as realtime
 
 from rlmsa.live.demo.street import Run, SimulatedStreet, vehicle_id
-from rlmsa.live.planned_day import PlannedDay
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.problem.clock import MINUTE, clock
 from rlmsa.sim.state import NONE
 

@@ -5,8 +5,8 @@ import numpy as np
 from rlmsa.checker.batteries import charge_levels, km_of
 from rlmsa.dispatch.day import Day
 from rlmsa.dispatch.interface import Situation
-from rlmsa.live.planned_day import PlannedDay
 from rlmsa.live.tracking.duties import Duties
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.live.tracking.runs import CANCELLED
 from rlmsa.live.tracking.tracker import Tracker
 from rlmsa.live.tracking.whereabouts import Whereabouts

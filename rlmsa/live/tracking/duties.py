@@ -6,7 +6,7 @@ first trip that it shows, and stays that bus whatever work it takes over.
 
 import numpy as np
 
-from rlmsa.live.planned_day import PlannedDay
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.live.tracking.runs import ENDED, RUNNING, WAITING
 from rlmsa.live.tracking.tracker import Claim, Tracker
 from rlmsa.problem.fleet import Array

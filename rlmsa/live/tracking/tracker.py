@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.live.feeds.messages import Position, TripName, Update, Vehicle
-from rlmsa.live.planned_day import PlannedDay
 from rlmsa.live.tracking import runs
 from rlmsa.live.tracking.patterns import Fix
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.live.tracking.runs import (
     CANCELLED,
     ENDED,

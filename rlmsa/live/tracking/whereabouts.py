@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rlmsa.dispatch.interface import GIVEN_UP, WAITING, Situation
-from rlmsa.live.planned_day import PlannedDay
 from rlmsa.live.tracking.duties import Duties
+from rlmsa.live.tracking.planned_day import PlannedDay
 from rlmsa.live.tracking.runs import ENDED, RUNNING, SILENT_SECONDS
 from rlmsa.live.tracking.tracker import SeenVehicle, Tracker
 from rlmsa.problem.clock import HOUR, MINUTE
