@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from rlmsa.checker.check import certify, check
-from rlmsa.problem.edits import has_few_plugs
+from rlmsa.problem.edits import by_day, diesels_suffice, has_few_plugs
 from rlmsa.problem.errors import InputError, require_whole, unknown
 from rlmsa.problem.old_plan import OldPlan, as_old_plan, matched
 from rlmsa.problem.schedule import Schedule
@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 METHODS = ("exact", "greedy", "alns", "policy")
 BEAM, LEARN = "beam", "learn"
 _ALNS_SECONDS = 10
+# Mending a night takes this long by default, or this share of a time limit, on top of it.
+_NIGHT_SECONDS = 15
+_NIGHT_SHARE = 0.25
 
 
 class Solver(NamedTuple):
@@ -90,9 +93,15 @@ def by_link_rules(
     time_limit: float | None = None,
     iterations: int | None = None,
 ) -> Solver:
-    """The solver as it keeps to an old plan, and to any links that the timetable forbids."""
+    """The solver as it keeps to an old plan, to any links that the timetable forbids, and to its
+    rule for the night."""
 
     def run(timetable: Timetable) -> Found:
+        if timetable.charge_at_night:
+            from rlmsa.solvers.overnight import with_charged_nights
+
+            seconds = _NIGHT_SECONDS if time_limit is None else _NIGHT_SHARE * time_limit
+            return with_charged_nights(run, timetable, seconds)
         if old is None and timetable._link_rules is None:
             return solver.run(timetable)
         from rlmsa.solvers.exact import TIME_LIMIT
@@ -113,7 +122,7 @@ def checked_start(
         return None
     if has_delays:
         raise InputError("a plan for delay is made afresh. Leave out the blocks to start from.")
-    start = replace(start, timetable=timetable, bound=None)
+    start = replace(start, timetable=by_day(timetable), bound=None)
     for violation in check(start).violations:
         raise InputError(f"the blocks to start from break a rule. {violation}")
     return start
@@ -206,7 +215,7 @@ def load_solver(
 
     def exactly(timetable: Timetable) -> Found:
         limit = TIME_LIMIT if time_limit is None else time_limit
-        if is_default and has_few_plugs(timetable):
+        if is_default and has_few_plugs(timetable) and not diesels_suffice(timetable):
             from rlmsa.solvers.default import solve_by_both
 
             schedule, notes = solve_by_both(timetable, limit, seed, start, progress, show)

@@ -73,6 +73,7 @@ def _draw(rng, trips, odd):
             bus=float(rng.choice([4, 1000])),
             line_change=float(rng.choice([0, 0, 0.35])),
             layover_minute=float(rng.choice([0, 0.03])) * odd,
+            pull_out=[0, 0, 0.7][rows[0].arrival % 3],
             buses_first=bool(odd and rng.random() < 0.2),
         ),
         depots=[Depot(home, limit()) for home in homes],
@@ -101,7 +102,7 @@ def least_cost(table):
 
     def drive(kind, home, block):
         rate, least = kind.kwh_per_km or 0, kind.reserve_kwh or 0
-        states = [(kind.cost or costs.bus, kind.battery_kwh or 0)]
+        states = [((kind.cost or costs.bus) + costs.pull_out, kind.battery_kwh or 0)]
         for one, other in pairwise([None, *block, None]):
             here, there = one.destination if one else home, other.origin if other else home
             gap, onward = other.departure - one.arrival if one and other else 1e6, []
@@ -110,12 +111,13 @@ def least_cost(table):
             for via in [None, home, *(power if kind.battery_kwh else ())]:
                 legs = (place[here], place[via or there]), (place[via or there], place[there])
                 seconds = sum(int(table.deadhead_seconds[leg]) for leg in legs)
+                paid = change + costs.pull_out * bool(one and other and via == home)
                 out, on = (rate * table.deadhead_km[leg] for leg in legs)
                 for cost, kwh in states:
                     left = charged(kind, kwh - out, via, gap - seconds) - on - own
                     in_time = gap - seconds >= (one.rest_seconds if one else 0)
                     if in_time and min(kwh - out, left) >= least - 1e-9:
-                        onward.append((cost + change + costs.deadhead_minute * seconds / 60, left))
+                        onward.append((cost + paid + costs.deadhead_minute * seconds / 60, left))
             states = onward
         return min(states, default=[math.inf])[0]
 

@@ -73,6 +73,7 @@ def _draw(rng, trips, complete):
             buses_first=bool(rng.random() < 0.15),
             line_change=float(rng.choice([0, 0, 0.35, 5])),
             layover_minute=float(rng.choice([0, 0, 0.03])),
+            pull_out=[0, 0, 0.7][rows[0].arrival % 3],
         ),
         depots=[*{(one.name, one.vehicle_type): one for one in depots}.values()],
         vehicles=[VehicleType(kind, limit(), [None, 5.5][rng.integers(2)]) for kind in kinds],
@@ -112,7 +113,9 @@ def brute_force(table, further_cost=lambda blocks: 0):
         if any(kind not in table.vehicle_types.get(trip.id, [kind]) for trip in own):
             return math.inf
         cost = prices[kind] + (
-            driving(way(home, own[0].origin) + way(own[-1].destination, home)) if home else 0
+            driving(way(home, own[0].origin) + way(own[-1].destination, home)) + costs.pull_out
+            if home
+            else 0
         )
         for one, other in pairwise(own):
             gap, out = other.departure - one.arrival, way(one.destination, other.origin)
@@ -129,7 +132,7 @@ def brute_force(table, further_cost=lambda blocks: 0):
                 and (both := way(one.destination, home) + way(home, other.origin))
                 <= gap - one.rest_seconds
             ):
-                options.append(driving(both))
+                options.append(driving(both) + costs.pull_out)
             cost += min(options) + costs.line_change * (one.line != other.line)
         return cost
 

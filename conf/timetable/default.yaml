@@ -41,3 +41,4 @@ costs:
   line_change: null
   layover_minute: null
   changed_link: null
+  pull_out: null

@@ -34,24 +34,35 @@ def charge_levels(schedule: Schedule, block: Block, driven: Driven | None = None
     timetable, kind, levels = schedule.timetable, battery_of(schedule, block.bus), list[Level]()
     if kind is None:
         return []
-    full, power = kind.battery_kwh or 0, {one.place: one.kw for one in timetable.chargers}
-    kwh = full
+    power = {one.place: one.kw for one in timetable.chargers}
+    kwh = kind.battery_kwh or 0
     for leg in block.legs:
-        phases, seconds = [], max(leg.arrival - leg.departure, 0.0)
+        level = Level(kwh)
         if leg.kind != CHARGE:
-            kwh -= km_of(timetable, leg) * (kind.kwh_per_km or 0) * _factor(block, leg, driven)
+            used = km_of(timetable, leg) * (kind.kwh_per_km or 0) * _factor(block, leg, driven)
+            level = Level(kwh - used)
         elif leg.origin in power:
-            if plugging_in := min(seconds, timetable.plug_seconds):
-                phases.append((float(plugging_in), 0.0))
-                seconds -= plugging_in
-            fast = min(power[leg.origin], kind.max_kw or math.inf)
-            knee = full * (kind.slow_above_percent or 100) / 100
-            for until, kw in ((knee, fast), (full, min(fast, kind.slow_kw or fast))):
-                if (takes := min(seconds, (until - kwh) / kw * HOUR)) > 0:
-                    phases.append((takes, kw))
-                    kwh, seconds = kwh + kw * takes / HOUR, seconds - takes
-        levels.append(Level(kwh, tuple(phases)))
+            seconds = max(leg.arrival - leg.departure, 0.0)
+            level = at_plug(kind, power[leg.origin], kwh, seconds, timetable.plug_seconds)
+        levels.append(level)
+        kwh = level.kwh
     return levels
+
+
+def at_plug(kind: VehicleType, kw: float, kwh: float, seconds: float, plug_seconds: int) -> Level:
+    """Of a bus that comes to a charger of this power with so many kWh."""
+    phases, full = [], kind.battery_kwh or 0
+    if plugging_in := min(seconds, plug_seconds):
+        phases.append((float(plugging_in), 0.0))
+        seconds -= plugging_in
+    fast = min(kw, kind.max_kw or math.inf)
+    knee = full * (kind.slow_above_percent or 100) / 100
+    for until, power in ((knee, fast), (full, min(fast, kind.slow_kw or fast))):
+        if (takes := min(seconds, (until - kwh) / power * HOUR)) > 0:
+            phases.append((takes, power))
+            kwh += power * takes / HOUR
+            seconds -= takes
+    return Level(kwh, tuple(phases))
 
 
 def _factor(block: Block, leg: Leg, driven: Driven | None) -> float:

@@ -14,6 +14,7 @@ from rlmsa.checker.batteries import (
     plug_faults,
 )
 from rlmsa.checker.fleet import Fault, capacity_faults, depot_faults, layover_faults, type_faults
+from rlmsa.checker.night import night_faults
 from rlmsa.problem.clock import minutes_text, short_clock
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.driven import Breakdown, Driven
@@ -92,6 +93,8 @@ def check(schedule: Schedule, driven: Driven | None = None) -> Verdict:
         for kind, message in chain(capacity_faults(schedule), plug_faults(schedule))
     ]
     found += _broken_links(schedule, runs, driven)
+    if timetable.charge_at_night and driven is None:
+        found += [Violation(*fault) for fault in night_faults(schedule)]
     uncovered = tuple(trip_id for trip_id in timetable.trip_ids if trip_id not in runs)
     return Verdict(tuple(found), uncovered, schedule.figures)
 

@@ -28,6 +28,8 @@ _BENCHMARKS = {
     "feeds": ("commands", "feeds", True),
     "policy": ("policy", "policy", True),
     "depots": ("depots", "depots", True),
+    "hours": ("planner", "hours", True),
+    "week": ("planner", "week", True),
     "electric": ("electric", "electric", True),
     "electric-policy": ("electric", "electric_policy", True),
     "electric-cities": ("electric", "electric_cities", True),

@@ -131,6 +131,7 @@ def _require_sense(options: LiveOptions) -> None:
                 raise InputError(f"--{flag.replace('_', '-')} is only for {what}.")
     if options.reader.feed.date is not None and not options.demo:
         raise InputError("--date is only for --demo. The messages have their own.")
+    options.reader.require_one_date()
     require_rules(options.spares, options.max_late)
     require_number("--notice", options.notice, 1, 30)
     require_number("--accept", options.accept or 0, 0, 1)

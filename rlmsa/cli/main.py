@@ -13,6 +13,7 @@ from rlmsa.cli.compare import compare
 from rlmsa.cli.evaluate import evaluate
 from rlmsa.cli.experiments import benchmark, reproduce
 from rlmsa.cli.live import live
+from rlmsa.cli.repeats import SingleValuedCommand
 from rlmsa.cli.schedule import schedule
 from rlmsa.cli.simulate import simulate
 from rlmsa.cli.sweep import sweep
@@ -21,13 +22,13 @@ from rlmsa.report.terminal import plain
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (schedule, check, simulate, live):
-    app.command()(command)
+    app.command(cls=SingleValuedCommand)(command)
 app.command(
     add_help_option=False,
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
 )(sweep)
 for command in (evaluate, compare, benchmark, reproduce):
-    app.command()(command)
+    app.command(cls=SingleValuedCommand)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, BadParameter, Option
 
 from rlmsa.cli.shared import sharing
+from rlmsa.formats.gtfs.calendar import parse_date
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions
 from rlmsa.formats.history import read_history
 from rlmsa.formats.links import with_links
@@ -18,7 +19,8 @@ from rlmsa.formats.tables.units import KMH, KWH, KWH_PER_KM, METRES, MINUTES, SE
 from rlmsa.formats.timetables.fleet_tables import DEFAULT_KWH_PER_KM, FleetOptions
 from rlmsa.formats.timetables.own_blocks import Blocks
 from rlmsa.formats.timetables.trip_rows import TableOptions
-from rlmsa.problem.costs import USUAL_LINK_PRICE
+from rlmsa.problem.costs import PAID_HOURS, USUAL_LINK_PRICE, Costs
+from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.problem.history import History
 from rlmsa.problem.rules import Rules
@@ -33,7 +35,9 @@ _WEIGHTS = (
     "line_change",
     "layover_minute",
     "changed_link",
+    "pull_out",
 )
+_OBJECTIVES = "cost", "buses", "hours"
 
 
 def measured_in(quantity: Quantity | None, metavar: str | None = None) -> dict[str, Any]:
@@ -138,6 +142,13 @@ class Reader(NamedTuple):
     deadheads: Path | None
     encoding: str | None
     costs: dict[str, Any]
+    dates: tuple[datetime.date, ...]
+
+    def require_one_date(self) -> None:
+        if len(self.dates) > 1:
+            raise InputError(
+                "--date is given more than once, but only schedule takes several days."
+            )
 
     def read(self, path: Path, date: datetime.date | None = None) -> Source:
         feed = self.feed if date is None else replace(self.feed, date=date)
@@ -146,6 +157,9 @@ class Reader(NamedTuple):
                 path, feed, self.tables, self.fleet, self.rules, self.deadheads, self.encoding
             )
         priced = replace(read, costs=replace(read.costs, **self.costs))
+        if priced.costs.currency and priced.costs.bus == Costs.bus:
+            note = "--currency only names the unit. Give your own prices, such as --cost bus=300."
+            priced = annotate(priced, note)
         return Source(priced, blocks, source, self.encoding, path.expanduser(), self.costs)
 
 
@@ -171,7 +185,10 @@ def _battery(text: str, metavar: str | None = None, unit: Quantity | None = None
 
 def reader_options(
     *,
-    date: Annotated[str | None, _feed("YYYY-MM-DD; by default a typical busy weekday.")] = None,
+    date: Annotated[
+        list[str] | None,
+        _feed("YYYY-MM-DD; by default a typical busy weekday. schedule takes several."),
+    ] = None,
     route: Annotated[list[str] | None, _feed("Only this route, by name or id. Repeatable.")] = None,
     agency: Annotated[
         list[str] | None, _feed("Only this agency, by name or id. Repeatable.")
@@ -224,6 +241,14 @@ def reader_options(
         list[str] | None, _battery("At a depot or a control point. Repeatable.", "PLACE=KW[,PLUGS]")
     ] = None,
     chargers: Annotated[Path | None, _battery("A table of place, kw, plugs, lat, lon.")] = None,
+    charge_at_night: Annotated[
+        bool,
+        Option(
+            "--charge-at-night",
+            help="Every bus must be full again by its next pull-out.",
+            rich_help_panel="Electric buses",
+        ),
+    ] = False,
     deadheads: Annotated[
         Path | None, _rule("Your own table of from, to, minutes, or a matrix.")
     ] = None,
@@ -239,25 +264,33 @@ def reader_options(
         float | None, _rule("The longest deadhead, in minutes.", unit=MINUTES)
     ] = None,
     objective: Annotated[
-        str | None, _rule("Least cost, or fewest buses first.", "cost|buses")
+        str | None,
+        _rule("Least cost, fewest buses first, or paid hours too.", "|".join(_OBJECTIVES)),
     ] = None,
     cost: Annotated[
         list[str] | None,
         _rule(f"Any of {', '.join(_WEIGHTS)}.", "NAME=WEIGHT"),
     ] = None,
+    currency: Annotated[str | None, _rule("The unit of your costs, such as EUR.", "NAME")] = None,
     encoding: Annotated[
         str | None, Option(help="For files that are not UTF-8, such as cp1251.")
     ] = None,
 ) -> Reader:
+    dates = tuple(sorted({*map(parse_date, date or ())}))
     options = FeedOptions(
-        date, tuple(route or ()), tuple(agency or ()), merge_metres, detour, speed
+        dates[0] if dates else None,
+        tuple(route or ()),
+        tuple(agency or ()),
+        merge_metres,
+        detour,
+        speed,
     )
     rests = (
         _pairs("--rest-line", rest_line, MINUTES.read),
         _pairs("--rest-point", rest_point, MINUTES.read),
         _pairs("--rest-trip", rest_trip, MINUTES.read),
     )
-    rules = Rules(min_rest, *rests, max_deadhead, _layover(max_layover))
+    rules = Rules(min_rest, *rests, max_deadhead, _layover(max_layover), charge_at_night)
     fleet = FleetOptions(
         depots,
         vehicles,
@@ -275,26 +308,35 @@ def reader_options(
     for name in changes.keys() - set(_WEIGHTS):
         raise unknown("cost", name, _WEIGHTS)
     if objective is not None:
-        if objective not in ("cost", "buses"):
-            raise unknown("objective", objective, ("cost", "buses"))
+        if objective not in _OBJECTIVES:
+            raise unknown("objective", objective, _OBJECTIVES)
         changes["buses_first"] = objective == "buses"
+    if objective == "hours":
+        changes = PAID_HOURS | changes
+    if currency is not None:
+        changes["currency"] = currency.strip()
     tables = TableOptions(tuple(day or ()), day_starts)
-    return Reader(options, tables, fleet, rules, deadheads, encoding, changes)
+    return Reader(options, tables, fleet, rules, deadheads, encoding, changes, dates)
 
 
 @sharing(reader=reader_options)
 def source_options(timetable: TimetablePath, reader: Reader) -> Source:
+    reader.require_one_date()
     return reader.read(timetable)
 
 
 def _pairs(flag: str, given: list[str] | None, parse: Callable[[str], float]) -> dict[str, float]:
-    pairs = {}
+    pairs: dict[str, float] = {}
     for text in given or ():
         name, _, value = text.rpartition("=")
         try:
-            pairs[name] = parse(value if name else "")
+            number = parse(value if name else "")
         except CellError:
             raise InputError(f"{flag} {text}: write a name, = and a number.") from None
+        if pairs.setdefault(name, number) != number:
+            raise InputError(
+                f"{flag} gives {name} as both {pairs[name]:g} and {number:g}. Keep one."
+            )
     return pairs
 
 

@@ -10,7 +10,6 @@ from typer import Option
 
 from rlmsa.formats.atomic import creating, fresh_name, other_files, require_free, reserved
 from rlmsa.problem.errors import InputError
-from rlmsa.problem.timetable import Timetable
 from rlmsa.report.page import Table
 from rlmsa.report.terminal import Bars, plain, print_table
 
@@ -19,6 +18,7 @@ _RESULT_FILES = {
     "blocks.csv",
     "buses.csv",
     "kept_blocks.csv",
+    "night.csv",
     "changes.csv",
     "summary.json",
     "report.html",
@@ -39,6 +39,10 @@ _RESULT_FILES = {
     "policy/weights.*",
     "events.out.tfevents.rlmsa",
 }
+
+# Several dates give a folder for each different day.
+_DAY_FOLDER = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
+_RESULT_FILES |= {_DAY_FOLDER, *(f"{_DAY_FOLDER}/{name}" for name in _RESULT_FILES)}
 
 
 class Report(Protocol):
@@ -72,20 +76,26 @@ class Output(NamedTuple):
             require_free(folder, cure)
         return folder
 
-    def deliver(self, timetable: Timetable, result: Report, folder: Path) -> None:
+    def deliver(self, title: str, result: Report, folder: Path) -> None:
         replaceable = _RESULT_FILES if self.overwrite else ()
         with Bars().status(f"Writing {folder}"), creating(folder, replaceable) as draft:
             result.write(draft)
         if self.as_json:
             print(json.dumps(result.summary, indent=2))
             return
-        table, notes = result.table(), [f"- {note}" for note in result.notes()]
-        print_table(repr(timetable), table.header, table.rows)
-        for title, further in result.further_tables().items():
-            print_table(title, further.header, further.rows)
-        print(
-            plain("\n".join([table.caption, "", *notes, "", f"Report: {folder / 'report.html'}"]))
-        )
+        print_report(title, result.table(), result.further_tables(), result.notes())
+        print(plain(f"Report: {folder / 'report.html'}"))
+
+
+def print_report(
+    title: str, table: Table, further: Mapping[str, Table], notes: Sequence[str]
+) -> None:
+    for warning in table.warnings:
+        print(plain(f"Warning: {warning}\n"))
+    print_table(title, table.header, table.rows)
+    for name, other in further.items():
+        print_table(name, other.header, other.rows)
+    print(plain("\n".join([table.caption, "", *(f"- {note}" for note in notes), ""])))
 
 
 @contextmanager

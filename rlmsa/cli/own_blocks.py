@@ -6,6 +6,7 @@ from rlmsa.api import Solver, checked_start
 from rlmsa.checker.check import check
 from rlmsa.cli.options import Source
 from rlmsa.formats.blocks import filled_in, read_listed_blocks, read_noted_blocks, read_old_plan
+from rlmsa.problem.edits import by_day
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.homes import ListedBlock
 from rlmsa.problem.old_plan import OldPlan
@@ -14,6 +15,7 @@ from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.found import Found
 
 _AGENCY = "agency"
+_START_SECONDS = 10
 
 
 def listed_blocks(source: Source, given: str, notes: list[str]) -> dict[str, ListedBlock]:
@@ -47,7 +49,8 @@ def old_plan(source: Source, given: str, notes: list[str]) -> OldPlan:
 def start_of(source: Source, given: str, has_delays: bool, notes: list[str]) -> Schedule | None:
     """Blocks that break a rule, as they do once a trip is retimed, keep only their trips, depots
     and types. Their empty runs and charging are planned again."""
-    timetable = source.timetable
+    timetable = by_day(source.timetable)
+    source = source._replace(timetable=timetable)
     # This also refuses a trip that is in two blocks, with its row.
     listed = listed_blocks(source, given, notes)
     start = as_given(source, given, [])
@@ -57,15 +60,15 @@ def start_of(source: Source, given: str, has_delays: bool, notes: list[str]) -> 
         # Only electric days need Numba.
         from rlmsa.solvers.keeping import keep_blocks
 
-        start = keep_blocks(timetable, listed).schedule
+        start = keep_blocks(timetable, listed, _START_SECONDS).schedule
     return checked_start(timetable, start, has_delays)
 
 
-def keeping_solver(listed: dict[str, ListedBlock]) -> Solver:
+def keeping_solver(listed: dict[str, ListedBlock], time_limit: float) -> Solver:
     from rlmsa.solvers.keeping import keep_blocks
 
     def run(timetable: Timetable) -> Found:
-        kept = keep_blocks(timetable, listed)
+        kept = keep_blocks(timetable, listed, time_limit)
         return Found(kept.schedule, kept=kept)
 
     return Solver("keeping blocks", run)

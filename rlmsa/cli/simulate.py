@@ -203,7 +203,9 @@ def simulate(
         curve = LinkPrices(
             {**others, chosen: simulation.days["reoptimize"][: len(first_cases)]}, chosen
         )
-    output.deliver(timetable, SimulationReport(simulation, notes, best, source.feed, curve), folder)
+    output.deliver(
+        repr(timetable), SimulationReport(simulation, notes, best, source.feed, curve), folder
+    )
 
 
 def _prices(given: str) -> set[float]:

@@ -103,7 +103,7 @@ def _find(
             if one.arrival + one.rest_after > wanted:
                 break
             gap = gap_between(day, before, after)
-            seconds, layover = staying_out(gap, day.seconds, info.max_layover)
+            seconds, layover, _ = staying_out(gap, day.seconds, info.max_layover)
             if seconds != NONE and one.arrival + one.rest_after + seconds > taken:
                 if len(links):
                     link = links[count]

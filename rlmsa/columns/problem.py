@@ -48,7 +48,7 @@ class ElectricDay:
         forward = battery_arrays(timetable)
         info, span = forward.info[0], int(timetable.arrival.max() - timetable.departure[0])
         link = 2 * info["second"] * forward.seconds.max() + info["layover"] * span + info["change"]
-        link += info["late"] * HOUR
+        link += info["late"] * HOUR + info["pull_out"]
         most = len(timetable) * (2 * link + float(np.ptp(self.subfleets.cost)))
         self.heavier = most * timetable.costs.buses_first
         self.bus = float(self.subfleets.cost.min())

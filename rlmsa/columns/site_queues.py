@@ -152,7 +152,7 @@ def leave_site(
     info, kind = day.info[0], day.kinds[grid.subfleet]
     supply = day.supply[grid.subfleet, site]
     point, end = day.sites[site].point, day.trips[trip].origin
-    driving = info.second * day.seconds[point, end]
+    driving = info.second * day.seconds[point, end] + info.pull_out * (point == kind.home)
     kwh = day.km[point, end] * kind.kwh_per_km
     leaves = day.trips[trip].departure - day.seconds[point, end]
     if grid.strict:

@@ -32,6 +32,8 @@ class LinkCosts:
         cost = float(goal.second) * links.seconds
         if goal.layover:
             cost = cost + float(goal.layover) * links.layover
+        if goal.pull_out:
+            cost = cost + float(goal.pull_out) * links.by_depot
         if goal.late:
             cost = cost + float(goal.late) * passed_on(
                 pieces.timetable, before, after, links.seconds

@@ -16,7 +16,7 @@ from rlmsa.problem.timetable import Timetable
 class Pieces(NamedTuple):
     """`timetable` has a trip for each piece. `changes` of line lie inside it, among its `sizes`
     trips. By subfleet, so do `seconds` of deadhead, of `layover` and of expected
-    `late`ness, if it is `allowed`."""
+    `late`ness, and `pull_outs`, if it is `allowed`."""
 
     timetable: Timetable
     trips: Sequence[Sequence[int]]
@@ -28,6 +28,7 @@ class Pieces(NamedTuple):
     layover: Array
     late: Array
     allowed: Array
+    pull_outs: Array
 
     def unfold(self, chains: Iterable[Chain]) -> list[Chain]:
         """Chains of pieces as chains of their trips."""
@@ -89,6 +90,7 @@ def as_pieces(timetable: Timetable, runs: Sequence[Sequence[int]], lenient: bool
         totals(layover),
         totals(passed_on(timetable, before[None], after[None], seconds)),
         allowed,
+        totals(links.by_depot),
     )
 
 

@@ -53,7 +53,7 @@ def ranked_weights(pieces: Pieces) -> Weights:
     table = pieces.timetable
     goal, span = whole_weights(table), int(table.arrival.max() - table.departure.min())
     link = goal.second * 2 * int(table.deadhead_seconds.max()) + goal.layover * span + goal.change
-    link += goal.late * HOUR + goal.relink
+    link += goal.late * HOUR + goal.relink + goal.pull_out
     most = (link + int(np.max(goal.bus))) * len(table) + int(inside_costs(pieces, goal).sum())
     # Whole buses keep the costs on as coarse a grid as they were, to which bounds are rounded up.
     grid = int(np.gcd.reduce(goal.bus, axis=None))

@@ -15,6 +15,7 @@ from rlmsa.flows.weights import Weights
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.link_rules import FIRST, NEW
 from rlmsa.problem.links import (
+    Links,
     cheapest_links,
     depot_runs,
     may_follow,
@@ -33,7 +34,7 @@ class Arcs(NamedTuple):
     `fleet` marks each subfleet's one arc from its last node to its first, which all its buses
     take. `lazy` arcs are too many to give a solver at once. Arcs `by_line` repeat the others for
     one line, without the change, and are of use only where changes count. An arc that is `relinked`
-    leads to a changed link.
+    leads to a changed link, and one with a `pull_out` takes a used bus from its depot again.
     """
 
     tail: Array
@@ -47,6 +48,7 @@ class Arcs(NamedTuple):
     lazy: Array
     by_line: Array
     relinked: Array
+    pull_out: Array
 
     def take(self, rows: Array) -> "Arcs":
         return Arcs(*(column[rows] for column in self))
@@ -61,13 +63,15 @@ class Arcs(NamedTuple):
             total += goal.change * self.change.astype(np.int64)
         if goal.relink:
             total += goal.relink * self.relinked.astype(np.int64)
+        if goal.pull_out:
+            total += goal.pull_out * self.pull_out.astype(np.int64)
         total[self.fleet] += (
             goal.bus if np.size(goal.bus) == 1 else np.take(goal.bus, self.subfleet[self.fleet])
         )
         return total
 
 
-_KINDS = (np.int32, np.int32, np.int16, np.int32, np.int32, np.int16, bool, bool, bool, bool, bool)
+_KINDS = (np.int32, np.int32, np.int16, np.int32, np.int32, np.int16, *[bool] * 6)
 
 
 class Graph(NamedTuple):
@@ -79,7 +83,7 @@ class Graph(NamedTuple):
 def inside_costs(pieces: Pieces, goal: Weights) -> Array:
     """By subfleet and piece."""
     timed = goal.second * pieces.seconds + goal.layover * pieces.layover + goal.late * pieces.late
-    return timed + goal.change * pieces.changes
+    return timed + goal.change * pieces.changes + goal.pull_out * pieces.pull_outs
 
 
 def build_graph(pieces: Pieces) -> Graph:
@@ -171,7 +175,7 @@ class _Builder:
         later = nodes[~other_line[fresh]]
         self._add(later - 1, later)
         self._add(ends, node[~leaves], seconds=ins[ends])
-        self._leave_queue(node[leaves], starts, outs[starts])
+        self._leave_queue(node[leaves], starts, outs[starts], pull_out=True)
 
     def add_waiting(self, own: Array) -> None:
         """With no limit on layover, the time-space network stands for all links that stay out."""
@@ -197,7 +201,7 @@ class _Builder:
             kept = links.possible & (allowed[:, before] & allowed[:, after]).any(axis=0)
             if not limited:
                 kept &= table.departure[after] < self.safe[before] + links.seconds
-            self._link(before[kept], after[kept], links.seconds[kept], links.layover[kept])
+            self._link(before, after, links, kept)
 
     def add_hurried_returns(self, outs: Array, ins: Array) -> None:
         """The tight links by way of the depot."""
@@ -210,30 +214,35 @@ class _Builder:
             if not table.costs.layover_minute:
                 out = staying_out(table, before, after)
                 kept &= ~out.possible | (seconds < out.seconds)
-            self._link(before[kept], after[kept], seconds[kept], 0 * seconds[kept])
+            self._link(before, after, Links(kept, kept, seconds, 0 * seconds), kept)
 
     def add_unchanged(self, before: Array, after: Array, subfleet: int) -> None:
         """Each link of an earlier plan has an arc, which is cheaper than the way by a queue."""
         links = cheapest_links(self.table, before, after, self.table.subfleets.home[subfleet])
         allowed = self.pieces.allowed[subfleet]
         kept = links.possible & allowed[before] & allowed[after]
-        self._link(before[kept], after[kept], links.seconds[kept], links.layover[kept], lazy=False)
+        self._link(before, after, links, kept, lazy=False)
 
     def _link(
-        self, before: Array, after: Array, seconds: Array, layover: Array, lazy: bool = True
+        self, before: Array, after: Array, links: Links, kept: Array, lazy: bool = True
     ) -> None:
+        before, after = before[kept], after[kept]
+        seconds = links.seconds[kept]
         self._add(
             before,
             self.size + after,
             seconds=seconds,
-            layover=layover,
+            layover=links.layover[kept],
+            pull_out=links.by_depot[kept],
             late=passed_on(self.table, before, after, seconds),
             change=self.pieces.last_line[before] != self.pieces.first_line[after],
             relinked=relinked(self.table, before, after),
             lazy=lazy,
         )
 
-    def _leave_queue(self, nodes: Array, after: Array, seconds: Array | int) -> None:
+    def _leave_queue(
+        self, nodes: Array, after: Array, seconds: Array | int, pull_out: bool = False
+    ) -> None:
         change = self.lines_differ and not self.by_line
         self._add(
             nodes,
@@ -241,6 +250,7 @@ class _Builder:
             seconds=seconds,
             change=change,
             relinked=self.was_planned[after],
+            pull_out=pull_out,
         )
 
     def _anew(self, starts: Array) -> Array:

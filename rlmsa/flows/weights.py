@@ -15,7 +15,8 @@ _FINEST = 10**6
 
 class Weights(NamedTuple):
     """What a bus, a second of deadhead, a line change, an uncovered trip, a second of layover or of
-    expected lateness, and a changed link cost. `bus` may have a weight for each subfleet."""
+    expected lateness, a changed link, and each pull-out after a bus's first cost. `bus` may have a
+    weight for each subfleet."""
 
     bus: Array | int = 0
     second: int = 0
@@ -24,6 +25,7 @@ class Weights(NamedTuple):
     layover: int = 0
     late: int = 0
     relink: int = 0
+    pull_out: int = 0
 
 
 def whole_weights(timetable: Timetable) -> Weights:
@@ -34,19 +36,22 @@ def whole_weights(timetable: Timetable) -> Weights:
         cost / MINUTE for cost in (costs.deadhead_minute, costs.layover_minute, late_minute)
     ]
     unit = min(filter(None, by_second), default=costs.bus)
-    buses = timetable.subfleets.cost if timetable.vehicles else [costs.bus]
+    buses = timetable.subfleets.cost if timetable.vehicles else timetable.subfleets.cost[:1]
     shares = [
         Fraction(cost / unit).limit_denominator(1000)
         for cost in (
             *by_second,
             costs.line_change,
             costs.changed_link * _has_previous(timetable),
+            costs.pull_out if timetable.depots else 0,
             *buses,
         )
     ]
     scale = min(math.lcm(*(share.denominator for share in shares)), _FINEST)
-    second, layover, late, change, relink, *bus = (round(share * scale) for share in shares)
-    return Weights(np.maximum(bus, 1), second, change, 0, layover, late, relink)
+    second, layover, late, change, relink, pull_out, *bus = (
+        round(share * scale) for share in shares
+    )
+    return Weights(np.maximum(bus, 1), second, change, 0, layover, late, relink, pull_out)
 
 
 def _has_previous(timetable: Timetable) -> bool:

@@ -58,6 +58,7 @@ def read(
     kwh_per_km: float | None = None,
     reserve: float | str | None = None,
     plug_minutes: float | None = None,
+    charge_at_night: bool = False,
 ) -> Timetable:
     """A timetable from a GTFS feed, a folder of tables, a workbook or a lone trips file.
 
@@ -74,6 +75,7 @@ def read(
         rest_by_trip or {},
         max_deadhead,
         max_layover,
+        charge_at_night,
     )
     tables = TableOptions(names(day), day_starts)
     fleet = FleetOptions(

@@ -11,6 +11,7 @@ from rlmsa.formats.tables.cells import CellError
 from rlmsa.formats.tables.units import KMH, KWH, KWH_PER_KM, METRES, MINUTES, Quantity
 from rlmsa.generator.networks import generate, generate_mix, thin
 from rlmsa.problem.costs import Costs
+from rlmsa.problem.edits import by_day
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.problem.rules import Rules, apply_rules
 from rlmsa.problem.timetable import Timetable
@@ -34,6 +35,11 @@ def default_timetable() -> Timetable:
 
 
 def load_timetables(source: Source) -> list[Timetable]:
+    """For episodes, which end with the day and so have no night."""
+    return [*map(by_day, _loaded(source))]
+
+
+def _loaded(source: Source) -> list[Timetable]:
     if source is None:
         return [default_timetable()]
     if isinstance(source, Timetable):

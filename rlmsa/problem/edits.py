@@ -7,7 +7,8 @@ import numpy as np
 
 from rlmsa.problem.changed_links import TripsByBus
 from rlmsa.problem.clock import HOUR
-from rlmsa.problem.fleet import UNLIMITED, Array, VehicleType
+from rlmsa.problem.errors import InputError
+from rlmsa.problem.fleet import UNLIMITED, Array, Depot, VehicleType, chargers_at
 from rlmsa.problem.link_rules import link_rules
 from rlmsa.problem.timetable import FORBIDDEN, Timetable
 
@@ -49,7 +50,56 @@ def add_places(timetable: Timetable, names: Iterable[str]) -> Timetable:
 def without_batteries(timetable: Timetable) -> Timetable:
     """The same day with no limit on range."""
     kinds = (VehicleType(kind.name, kind.buses, kind.cost) for kind in timetable.vehicles)
-    return replace(timetable, vehicles=tuple(kinds))
+    return replace(timetable, vehicles=tuple(kinds), charge_at_night=False)
+
+
+def only_diesels(timetable: Timetable) -> Timetable | None:
+    """The day of a mixed fleet without its electric buses, if any number of diesels may run all."""
+    kinds = tuple(one for one in timetable.vehicles if not one.battery_kwh and one.buses is None)
+    names = [kind.name for kind in kinds]
+    runs = timetable.subfleets.allowed[np.isin(timetable.subfleets.types, names)]
+    if not (timetable.electric and runs.any(axis=0).all()):
+        return None
+    kinds = tuple(one for one in timetable.vehicles if not one.battery_kwh)
+    held = {"", *(kind.name for kind in kinds)}
+    depots = tuple(depot for depot in timetable.depots if depot.vehicle_type in held)
+    return replace(timetable, vehicles=kinds, depots=depots, charge_at_night=False)
+
+
+def diesels_suffice(timetable: Timetable) -> bool:
+    """Whether an electric bus saves nothing over a diesel, of which there are enough."""
+    diesels = only_diesels(timetable)
+    return diesels is not None and diesels.subfleets.cost.max() <= timetable.subfleets.cost.min()
+
+
+def uncounted(timetable: Timetable) -> Timetable:
+    """With any number of buses, wherever there are some."""
+    depots = (replace(one, buses=None) if one.buses else one for one in timetable.depots)
+    kinds = (replace(one, buses=None) if one.buses else one for one in timetable.vehicles)
+    return replace(timetable, fleet=None, depots=tuple(depots), vehicles=tuple(kinds))
+
+
+def by_day(timetable: Timetable) -> Timetable:
+    """The part of charging at night that every method can obey: a depot with no charger holds no
+    electric bus."""
+    if not timetable.charge_at_night:
+        return timetable
+    electric = {kind.name for kind in timetable.vehicles if kind.battery_kwh}
+    closed = [
+        (depot, kind)
+        for depot, kind in zip(timetable.subfleets.depots, timetable.subfleets.types, strict=True)
+        if kind in electric
+        and all(one.plugs == 0 for one in chargers_at(timetable.chargers, depot))
+    ]
+    kept = (one for one in timetable.depots if (one.name, one.vehicle_type) not in closed)
+    depots = *kept, *(Depot(depot, 0, kind) for depot, kind in closed)
+    housed = replace(timetable, depots=depots, charge_at_night=False)
+    if not housed.subfleets.allowed.any():
+        raise InputError(
+            "no depot that holds electric buses has a charger, so none can be filled at night. "
+            f'Add one, such as --charger "{closed[0][0]}=60".'
+        )
+    return housed
 
 
 def with_plugs_enough(timetable: Timetable) -> Timetable:
@@ -65,7 +115,8 @@ def with_boundless_batteries(timetable: Timetable) -> Timetable:
         for kind in timetable.vehicles
     )
     chargers = (replace(one, plugs=None) for one in timetable.chargers if one.plugs != 0)
-    return replace(timetable, vehicles=tuple(kinds), chargers=tuple(chargers), plug_seconds=0)
+    boundless = replace(timetable, vehicles=tuple(kinds), chargers=tuple(chargers))
+    return replace(boundless, plug_seconds=0, charge_at_night=False)
 
 
 def with_charge_in_hand(timetable: Timetable, caution: float) -> Timetable:

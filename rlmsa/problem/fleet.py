@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlmsa.problem.costs import Costs
 from rlmsa.problem.errors import InputError, require_number, require_whole, unknown
 
 Array = np.ndarray[Any, Any]
@@ -135,7 +136,7 @@ class Subfleets(NamedTuple):
 
     `home` is the depot's number among the points, or NOWHERE, and `allowed[subfleet, trip]` says
     whether the type may run the trip. Each of `limits` holds the subfleets of its row of `counts`
-    to `most` buses together.
+    to `most` buses together. A bus's `cost` includes that of its first pull-out.
     """
 
     depots: tuple[str, ...]
@@ -184,7 +185,7 @@ def make_subfleets(
     vehicles: Sequence[VehicleType],
     wanted: Sequence[Sequence[str]],
     point_index: Mapping[str, int],
-    bus_cost: float,
+    costs: Costs,
 ) -> Subfleets:
     """`wanted` has each trip's types, of which none means any."""
     kinds = vehicles or [VehicleType("")]
@@ -207,11 +208,12 @@ def make_subfleets(
         for name, kind in pairs
     ]
     runs = {kind.name: [not own or kind.name in own for own in wanted] for kind in kinds}
+    first_pull_out = costs.pull_out if depots else 0
     made = Subfleets(
         names,
         types,
         np.array([point_index[name] if depots else NOWHERE for name in names]),
-        np.array([kind.cost or bus_cost for _, kind in pairs], float),
+        np.array([kind.cost or costs.bus for _, kind in pairs], float) + first_pull_out,
         np.array([runs[name] for name in types], bool),
         limits,
         np.array(counts, bool).reshape(len(limits), len(pairs)),

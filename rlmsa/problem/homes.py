@@ -44,6 +44,7 @@ def choose_subfleets(
         minutes = (ends.sum(axis=0) + links.seconds.sum(axis=1)) / MINUTE
         price[at] = subfleets.cost + costs.deadhead_minute * minutes
         price[at] += costs.layover_minute * links.layover.sum(axis=1) / MINUTE
+        price[at] += costs.pull_out * links.by_depot.sum(axis=1)
         faults[at] = (ends < 0).sum(axis=0) + (~links.possible).sum(axis=1)
         faults[at] += ~subfleets.allowed[:, trips].all(axis=1)
     fault, limits = np.ptp(price, axis=1).sum() + 1, len(subfleets.most)

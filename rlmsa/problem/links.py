@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.problem.clock import MINUTE
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
 
@@ -66,10 +67,11 @@ def cheapest_links(timetable: Timetable, before: Array, after: Array, home: Arra
     seconds, costs = pull_in + pull_out, timetable.costs
     slack = spare_seconds(timetable, before, after)
     better = seconds < out.seconds
-    if costs.layover_minute:
+    if costs.layover_minute or costs.pull_out:
         dearer = (
             costs.deadhead_minute * (seconds - out.seconds) - costs.layover_minute * out.layover
         )
+        dearer = dearer + costs.pull_out * MINUTE
         if risk := timetable._risk:
             late = [risk.passed_on(before, slack - way) for way in (seconds, out.seconds)]
             dearer = dearer + risk.late_minute * (late[0] - late[1])

@@ -10,7 +10,14 @@ from rlmsa.problem.clock import DAY, MINUTE, minutes_text, to_seconds
 from rlmsa.problem.edits import annotate
 from rlmsa.problem.errors import counted, require_number, unknown
 from rlmsa.problem.fleet import Array
-from rlmsa.problem.timetable import FORBIDDEN, Timetable, bind, equip, limit_layover
+from rlmsa.problem.timetable import (
+    FORBIDDEN,
+    Timetable,
+    bind,
+    equip,
+    limit_layover,
+    require_charged_nights,
+)
 from rlmsa.problem.trips import DEFAULT_REST_SECONDS
 
 T = TypeVar("T")
@@ -33,6 +40,7 @@ class Rules:
     rest_by_trip: Mapping[str, float] = field(default_factory=dict)
     max_deadhead: float | None = None
     max_layover: float | str | None = None
+    charge_at_night: bool = False
 
     def __post_init__(self) -> None:
         for rests in (self.rest_by_line, self.rest_by_point, self.rest_by_trip):
@@ -80,6 +88,8 @@ def apply_rules(
         notes.append(f"No deadhead is longer than {rules.max_deadhead:g} minutes.")
     ruled = replace(timetable, rest_seconds=rest, deadhead_seconds=deadheads)
     ruled = equip(ruled, ruled.depots, ruled.vehicles, ruled.vehicle_types)
+    if rules.charge_at_night:
+        ruled = require_charged_nights(ruled)
     return annotate(limit_layover(bind(ruled, timetable.next_trips), rules.max_layover), *notes)
 
 

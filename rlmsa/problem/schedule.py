@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from rlmsa.problem.changed_links import TripsByBus, changed_links
@@ -98,6 +99,7 @@ class Schedule:
         links = [link for block in self.blocks for link in _links(block)]
         changes, layovers = sum(changed for changed, _ in links), [waits for _, waits in links]
         relinked = len(changed_links(trips_by_bus(self), self.previous)) if self.previous else 0
+        pull_outs = sum(leg.kind == PULL_OUT for leg in legs)
         cost = timetable.costs.total(
             len(self.blocks),
             empty,
@@ -106,6 +108,7 @@ class Schedule:
             changes,
             sum(layovers) / MINUTE,
             relinked,
+            pull_outs,
         )
         used = Counter(self.vehicle_types.values())
         cost += sum(
@@ -126,6 +129,8 @@ class Schedule:
             long_layovers=sum(seconds > HOUR for seconds in layovers),
             layover_minutes=sum(layovers) / MINUTE,
             changed_links=relinked,
+            hours_out=sum(map(seconds_out, self.blocks)) / HOUR,
+            pull_outs=pull_outs,
         )
 
     @property
@@ -163,6 +168,17 @@ def trips_by_bus(schedule: Schedule) -> TripsByBus:
     return {
         bus: tuple(leg.trip_id for leg in legs if leg.kind == TRIP) for bus, legs in schedule.blocks
     }
+
+
+def seconds_out(block: Block) -> int:
+    """From its first leg to its last, less the time between each pull-in and the next pull-out."""
+    legs = [leg for leg in block.legs if leg.kind != CHARGE]
+    if not legs:
+        return 0
+    at_home = (
+        after.departure - leg.arrival for leg, after in pairwise(legs) if leg.kind == PULL_IN
+    )
+    return int(legs[-1].arrival - legs[0].departure - sum(at_home))
 
 
 def _with_every_type(schedule: Schedule) -> dict[str, str]:

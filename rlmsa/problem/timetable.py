@@ -46,7 +46,8 @@ class Timetable:
     longitude of those points where they are known.
 
     Batteries need `km` for each trip and `deadhead_km` for each allowed run. The places of
-    `chargers` are among `points`. Each charge loses its first `plug_seconds` to plugging in.
+    `chargers` are among `points`. Each charge loses its first `plug_seconds` to plugging in. With
+    `charge_at_night`, a plan must let each bus be full again when its block starts on the next day.
     """
 
     trip_ids: tuple[str, ...]
@@ -76,6 +77,7 @@ class Timetable:
     # How its deadheads were estimated, for those of a depot that is added later.
     _roads: Roads | None = None
     _link_rules: LinkRules | None = None
+    charge_at_night: bool = False
 
     def __post_init__(self) -> None:
         if self.fleet is not None and (self.depots or self.vehicles or self.costs.layover_minute):
@@ -174,7 +176,7 @@ class Timetable:
     @cached_property
     def subfleets(self) -> Subfleets:
         wanted = [self.vehicle_types.get(trip_id, ()) for trip_id in self.trip_ids]
-        return make_subfleets(self.depots, self.vehicles, wanted, self.point_index, self.costs.bus)
+        return make_subfleets(self.depots, self.vehicles, wanted, self.point_index, self.costs)
 
     @cached_property
     def control_points(self) -> tuple[str, ...]:
@@ -304,6 +306,14 @@ def lose_to_plugging_in(timetable: Timetable, minutes: float | None) -> Timetabl
         return timetable
     require_number("the minutes to plug in", minutes, 0, _LONGEST_PLUGGING_MINUTES)
     return replace(timetable, plug_seconds=to_seconds(minutes))
+
+
+def require_charged_nights(timetable: Timetable) -> Timetable:
+    if not (timetable.electric and timetable.depots):
+        raise InputError(
+            "charging at night needs a battery and a depot. Give --battery and --depot."
+        )
+    return replace(timetable, charge_at_night=True)
 
 
 def limit_layover(timetable: Timetable, minutes: float | str | None) -> Timetable:

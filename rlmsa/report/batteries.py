@@ -1,7 +1,7 @@
 """What a report says of batteries: each bus's charge, and each site's plugs and power."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rlmsa.checker.batteries import Level, battery_of, charge_levels
-from rlmsa.problem.clock import HOUR, short_clock
+from rlmsa.checker.night import Session, nights
+from rlmsa.problem.clock import DAY, HOUR, short_clock
 from rlmsa.problem.driven import Driven
 from rlmsa.problem.fleet import Array, Charger
-from rlmsa.problem.schedule import CHARGE, Block, Leg, Schedule
+from rlmsa.problem.schedule import CHARGE, Block, Schedule
 from rlmsa.report.page import Section, Table
 from rlmsa.report.plots import Line, steps, through_the_day
 
@@ -55,6 +56,8 @@ class BatteryUse:
     """A schedule's charge levels, which are worked out once for all that is said of them."""
 
     def __init__(self, schedule: Schedule, driven: Driven | None = None) -> None:
+        """Only a plan has `nights`."""
+        self.nights = nights(schedule) if driven is None and schedule.timetable.electric else []
         self._timetable = schedule.timetable
         self._buses = [
             _Bus(
@@ -81,11 +84,29 @@ class BatteryUse:
 
     @cached_property
     def sites(self) -> list[Site]:
+        """By day."""
+        return self._sites(())
+
+    @cached_property
+    def _sites_with_night(self) -> list[Site]:
+        """On a clock that goes round, since a night goes on while the next day's buses charge."""
+        if not self.nights:
+            return self.sites
+        return self._sites([one for night in self.nights for one in night.sessions])
+
+    def _sites(self, sessions: Sequence[Session]) -> list[Site]:
         changes: dict[str, list[_Change]] = {one.place: [] for one in self._timetable.chargers}
         for block, _, levels, _ in self._buses:
             for leg, level in zip(block.legs, levels, strict=True):
                 if leg.kind == CHARGE:
-                    changes[leg.origin] += _changes(leg, level)
+                    changes[leg.origin] += _changes(leg.departure, leg.arrival, level)
+        for one in sessions:
+            changes[one.place] += _changes(one.start, one.end, one.level)
+        if sessions:
+            changes = {
+                place: [(at + day, buses, kw) for day in (-DAY, 0, DAY) for at, buses, kw in own]
+                for place, own in changes.items()
+            }
         return [_site(charger, changes[charger.place]) for charger in self._timetable.chargers]
 
     def reserve_notes(self) -> list[str]:
@@ -128,38 +149,44 @@ class BatteryUse:
                     "place": site.place,
                     "plugs": site.plugs,
                     "most_plugs_used": int(site.charging.max(initial=0)),
-                    "peak_kw": float(site.kw.max(initial=0)),
+                    "peak_kw": float(whole.kw.max(initial=0)),
                     "stops": site.stops,
                     "kwh": round(site.kwh, 1),
+                    "peak_kw_by_day": float(site.kw.max(initial=0)),
                 }
-                for site in self.sites
+                for site, whole in zip(self.sites, self._sites_with_night, strict=True)
             ],
         }
 
     def site_table(self) -> Table:
+        columns = {"most_plugs_used": "most in use", "peak_kw_by_day": "peak kW"}
+        columns |= {"stops": "stops", "kwh": "kWh"}
+        caption = ""
+        if self.nights:
+            columns |= {"peak_kw_by_day": "peak kW by day", "peak_kw": "peak kW, night included"}
+            caption = "Only the last column includes the night. "
         rows = [
             (
                 one["place"],
                 "any" if one["plugs"] is None else str(one["plugs"]),
-                *(f"{one[key]:,.0f}" for key in ("most_plugs_used", "peak_kw", "stops", "kwh")),
+                *(f"{one[key]:,.0f}" for key in columns),
             )
             for one in self.summary()["chargers"]
         ]
-        caption = (
-            "The night is left out here. Where plugs have no limit, buses charge for as long "
+        caption += (
+            "Where plugs have no limit, buses charge for as long "
             "as they stand, so fewer may do: give a number of plugs to find out."
         )
-        return Table(("charger", "plugs", "most in use", "peak kW", "stops", "kWh"), rows, caption)
+        return Table(("charger", "plugs", *columns.values()), rows, caption)
 
     def sections(self) -> list[Section]:
         if self.lowest is None:
             return []
         sections = [self._charge_section(self.lowest)]
         if self.sites:
-            busiest = sorted(self.sites, key=lambda site: -site.kwh)[:_MOST_PLOTTED]
-            plots = [
-                plot for site in busiest if site.stops for plot in _site_plots(site, self.span)
-            ]
+            busiest = sorted(self._sites_with_night, key=lambda site: -site.kwh)[:_MOST_PLOTTED]
+            span = (self.span[0], self.span[0] + DAY) if self.nights else self.span
+            plots = [plot for site in busiest if site.stops for plot in _site_plots(site, span)]
             sections.append(Section("chargers", "Plugs and power", self.site_table(), days=plots))
         return sections
 
@@ -184,13 +211,13 @@ class BatteryUse:
         return Section("charge", "Each bus's charge", Table((), (), caption), days=[charge])
 
 
-def _changes(leg: Leg, level: Level) -> Iterator[_Change]:
-    yield leg.departure, 1, 0
-    yield leg.arrival, -1, 0
-    time = float(leg.departure)
+def _changes(start: int, end: int, level: Level) -> Iterator[_Change]:
+    yield start, 1, 0
+    yield end, -1, 0
+    time = float(start)
     for seconds, kw in level.phases:
         yield time, 0, kw
-        time = min(time + seconds, leg.arrival)
+        time = min(time + seconds, end)
         yield time, 0, -kw
 
 

@@ -83,9 +83,11 @@ def fleet_notes(timetable: Timetable) -> list[str]:
             "between two trips. Where plugs have no limit, it may stay at that stop for any time. "
             "A plan takes consumption not to vary with weather, load or speed."
         )
+    if timetable.charge_at_night:
+        notes.append("Every bus is full again when the same block starts on the next day.")
     if timetable.electric and timetable.plug_seconds:
         notes.append(f"Each stop loses {minutes_text(timetable.plug_seconds)} min to plugging in.")
-    return [*notes, "Drivers' hours are not modelled."]
+    return [*notes, "Drivers' duties are not modelled."]
 
 
 def shortage_notes(schedule: Schedule) -> list[str]:

@@ -13,7 +13,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from rlmsa.problem.clock import short_clock
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP, Schedule
-from rlmsa.problem.timetable import Timetable
 from rlmsa.report.fleet import Use, fleet_map, fleet_use
 
 _COLOURS = ("#2b6cb0", "#dd8a1c", "#2f9e6e", "#8e5bb5", "#1ba3b8", "#b5507f", "#8a8f1e", "#8c5a3c")
@@ -28,9 +27,12 @@ _EMPTY_RUNS = {DEADHEAD: -1, PULL_OUT: -2, PULL_IN: -3, CHARGE: -4}
 
 
 class Table(NamedTuple):
+    """The `warnings` of a report's first table stand at its top."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
+    warnings: Sequence[str] = ()
 
 
 class Heat(NamedTuple):
@@ -47,6 +49,13 @@ class Answer(NamedTuple):
     sentence: str
     plot: dict[str, Any]
     shown: str
+
+
+class Overview(NamedTuple):
+    """Of a page about several schedules. `links` has the address of each one's own page."""
+
+    subtitle: str
+    links: Mapping[str, str]
 
 
 class Section(NamedTuple):
@@ -70,21 +79,27 @@ def write_page(
     answer: Answer | None = None,
     sections: Sequence[Section] = (),
     last_sections: Sequence[Section] = (),
+    overview: Overview | None = None,
 ) -> None:
-    """The last of `charts` is the page's subject; any before it are there to compare with."""
+    """The last of `charts` is the page's subject, and any before it are there to compare with. In
+    an `overview` they are all equals."""
     subject = list(charts.values())[-1]
-    timetable = subject.timetable
-    lines = sorted(set(timetable.lines), key=natural)
+    timetables = [schedule.timetable for schedule in charts.values()]
+    lines = sorted({line for one in timetables for line in one.lines}, key=natural)
+    points = [*dict.fromkeys(point for one in timetables for point in one.points)]
     covered = {leg.trip_id for block in subject.blocks for leg in block.legs}
-    uncovered = [trip for trip in timetable.trips if trip.id not in covered]
+    uncovered = (
+        [] if overview else [trip for trip in timetables[-1].trips if trip.id not in covered]
+    )
     data = {
         "lines": [
             {"name": line, "colour": colour}
             for line, colour in zip(lines, line_colours(len(lines)), strict=True)
         ],
-        "points": timetable.points,
-        "charts": [_chart(name, schedule, lines) for name, schedule in charts.items()],
-        "span": _span(timetable, list(charts.values())),
+        "points": points,
+        "overview": overview is not None,
+        "charts": [_chart(name, schedule, lines, points) for name, schedule in charts.items()],
+        "span": _span(list(charts.values())),
     }
     pages = Environment(
         loader=PackageLoader("rlmsa.report"), autoescape=True, undefined=StrictUndefined
@@ -92,7 +107,8 @@ def write_page(
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = pages.get_template("report.html").render(
         title=title,
-        subtitle=repr(timetable),
+        subtitle=overview.subtitle if overview else repr(subject.timetable),
+        links=overview.links if overview else {},
         headline=headline,
         table=table,
         data=data,
@@ -101,9 +117,9 @@ def write_page(
         answer=answer,
         sections=sections,
         last_sections=last_sections,
-        use=(use := fleet_use(subject)),
+        use=(use := [] if overview else fleet_use(subject)),
         use_table=use_table(use),
-        map=fleet_map(subject),
+        map=None if overview else fleet_map(subject),
         hottest=max((max(cells) for _, cells in heat.rows), default=1) if heat else 1,
         uncovered=[(*trip[:4], short_clock(trip.departure)) for trip in uncovered[:_MOST_LISTED]],
         uncovered_count=len(uncovered),
@@ -147,10 +163,11 @@ def _apart(choices: Array, colour: str) -> Array:
     return np.square(choices - [*bytes.fromhex(colour[1:])]) @ _SEEN_IN_CHANNEL
 
 
-def _chart(name: str, schedule: Schedule, lines: list[str]) -> dict[str, Any]:
+def _chart(name: str, schedule: Schedule, lines: list[str], points: list[str]) -> dict[str, Any]:
     """A leg is [departure, arrival, line or kind of empty run, from, to, trip id, seconds late]."""
     timetable, line_number = schedule.timetable, {line: at for at, line in enumerate(lines)}
-    places, trips, index = timetable.point_index, timetable.trips, timetable.trip_index
+    places = {point: at for at, point in enumerate(points)}
+    trips, index = timetable.trips, timetable.trip_index
     return {
         "name": name,
         "buses": [block.bus for block in schedule.blocks],
@@ -178,8 +195,10 @@ def _chart(name: str, schedule: Schedule, lines: list[str]) -> dict[str, Any]:
     }
 
 
-def _span(timetable: Timetable, schedules: list[Schedule]) -> list[int]:
+def _span(schedules: list[Schedule]) -> list[int]:
     blocks = [block for schedule in schedules for block in schedule.blocks]
-    first = min([timetable.departure[0], *(block.legs[0].departure for block in blocks)])
-    last = max([timetable.arrival.max(), *(block.legs[-1].arrival for block in blocks)])
+    first = min(one.timetable.departure[0] for one in schedules)
+    last = max(one.timetable.arrival.max() for one in schedules)
+    first = min([first, *(block.legs[0].departure for block in blocks)])
+    last = max([last, *(block.legs[-1].arrival for block in blocks)])
     return [int(first // 3600), int(np.ceil(last / 3600))]

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from rlmsa.checker.check import certify
+from rlmsa.checker.night import Night
 from rlmsa.formats.blocks import write_blocks
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.gtfs.saved_feed import SAVED_FEED
 from rlmsa.formats.gtfs.tods import write_tods
-from rlmsa.formats.gtfs.writer import NewFeed
+from rlmsa.formats.gtfs.writer import DatedPlan, NewFeed
 from rlmsa.formats.timetables.saving import write_timetable
 from rlmsa.problem.clock import DAY, short_clock
 from rlmsa.problem.costs import Figures
@@ -25,8 +26,9 @@ from rlmsa.report.batteries import BatteryUse
 from rlmsa.report.buses import bus_days, bus_section, write_buses
 from rlmsa.report.changes import write_changes
 from rlmsa.report.fleet import fleet_notes, fleet_use, shortage_notes
+from rlmsa.report.hours import cost_title, hours_cells, hours_header, hours_headline, hours_warnings
 from rlmsa.report.kept import KeptBlocks
-from rlmsa.report.night import Night, night_table, nights
+from rlmsa.report.night import night_summary, night_table, night_warnings, write_night
 from rlmsa.report.page import Section, Table, use_tables, write_page
 from rlmsa.report.plan_changes import PlanChanges
 from rlmsa.report.ranges import lacking_kwh, range_notes
@@ -99,13 +101,17 @@ class Planning:
             )
         return notes + (self._new_feed.notes if self._new_feed else [])
 
+    def warnings(self) -> list[str]:
+        at_night = night_warnings(self.schedule.timetable, self._nights)
+        return at_night + hours_warnings(self.schedule, self.agency)
+
     @cached_property
     def _batteries(self) -> BatteryUse:
         return BatteryUse(self.schedule)
 
-    @cached_property
+    @property
     def _nights(self) -> list[Night]:
-        return nights(self.schedule)
+        return self._batteries.nights
 
     @cached_property
     def _lacking_kwh(self) -> dict[str, float]:
@@ -113,7 +119,8 @@ class Planning:
 
     @cached_property
     def _new_feed(self) -> NewFeed | None:
-        return NewFeed(self.feed, self.schedule) if self.feed else None
+        feed = self.feed
+        return NewFeed([DatedPlan(feed, self.schedule, [feed.day.date])]) if feed else None
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -139,17 +146,22 @@ class Planning:
                 trip: round(kwh, 3) for trip, kwh in self._lacking_kwh.items()
             }
         if self._nights:
-            summary["night"] = [one._asdict() for one in self._nights]
+            summary["night"] = [night_summary(self.schedule.timetable, one) for one in self._nights]
         if self.kept is not None:
             summary["kept_blocks"] = self.kept.summary()
         if self.replanned is not None:
             summary["previous"] = self.replanned.summary()
         if self.robustness is not None:
             summary["delay"] = self.robustness.summary()
-        return summary | feed_summary(self.feed) | {"assumptions": self.notes()}
+        return (
+            summary
+            | feed_summary(self.feed)
+            | {"warnings": self.warnings(), "assumptions": self.notes()}
+        )
 
     def table(self) -> Table:
         proved, least = self.optimum.optimal, self.optimum.best_possible.cost
+        has_depots = bool(self.schedule.timetable.depots)
         named = {self._name: self.schedule, "one rollout": self.single}
         named["before exchanges"] = self.before_exchanges
         named["planned afresh" if self.kept else "optimum" if proved else "exact"] = self.optimum
@@ -162,6 +174,7 @@ class Planning:
                 name,
                 f"{one.buses:,}",
                 number(one.deadhead_minutes),
+                *hours_cells(one.figures, has_depots),
                 f"{one.uncovered:,}",
                 *_comfort(one.figures),
                 *self._if_replanned("" if one is self.diesel else f"{one.figures.changed_links:,}"),
@@ -174,6 +187,8 @@ class Planning:
         bound = "the optimum" if proved else f"the bound of {least:,.1f}, which gaps are taken from"
         caption = f"No schedule under these rules can cost less than {bound}."
         caption += " A layover is long if it is over an hour."
+        if not has_depots:
+            caption += " With no depots, a bus is out from its first trip to its last."
         if self.replanned:
             caption += " Each cost includes the price of its changed links."
         if agency := self.agency:
@@ -187,6 +202,7 @@ class Planning:
                     "agency's blocks" + ", with no batteries" * bool(self.diesel),
                     f"{agency.buses:,}",
                     number(agency.deadhead_minutes),
+                    *hours_cells(agency, has_depots),
                     "0",
                     *_comfort(agency),
                     *self._if_replanned(""),
@@ -207,9 +223,9 @@ class Planning:
             "longest, min",
             *self._if_replanned("changed links"),
         )
-        return Table(
-            ("", "buses", "deadhead min", "uncovered", *comfort, "cost", "gap"), rows, caption
-        )
+        cost = cost_title(self.schedule.timetable.costs)
+        header = "", "buses", "deadhead min", *hours_header(has_depots), "uncovered", *comfort
+        return Table((*header, cost, "gap"), rows, caption, self.warnings())
 
     def further_tables(self) -> dict[str, Table]:
         tables = use_tables(self.schedule)
@@ -218,9 +234,12 @@ class Planning:
         if self.schedule.timetable.chargers:
             tables["Plugs and power"] = self._batteries.site_table()
         if self._nights:
-            tables[_NIGHT] = night_table(self._nights)
+            tables[_NIGHT] = self._night_table()
         tables |= self.replanned.tables() if self.replanned else {}
         return tables | (self.kept.split_tables() if self.kept else {})
+
+    def _night_table(self) -> Table:
+        return night_table(self.schedule.timetable, self._nights)
 
     def _if_replanned(self, cell: str) -> tuple[str, ...]:
         return (cell,) if self.replanned else ()
@@ -230,10 +249,10 @@ class Planning:
             *([self.replanned.section()] if self.replanned else ()),
             *([self.kept.section()] if self.kept else ()),
             *(self.robustness.sections() if self.robustness else self._batteries.sections()),
-            *([Section("night", _NIGHT, night_table(self._nights))] if self._nights else ()),
+            *([Section("night", _NIGHT, self._night_table())] if self._nights else ()),
         ]
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, with_feed: bool = True) -> None:
         schedule, least = self.schedule, "optimum" if self.optimum.optimal else "bound"
         write_result(folder, schedule, self.summary)
         write_page(
@@ -241,8 +260,11 @@ class Planning:
             title="Bus blocks",
             headline={
                 **(self.replanned.headline if self.replanned else {}),
-                "buses": f"{schedule.buses:,}",
+                f"buses; the agency has {self.agency.buses:,}"
+                if self.agency
+                else "buses": f"{schedule.buses:,}",
                 **({"without range limits": f"{self.diesel.buses:,}"} if self.diesel else {}),
+                **hours_headline(schedule, self.agency),
                 "deadhead minutes": number(schedule.deadhead_minutes),
                 "trips covered": covered(schedule),
                 "line changes": f"{schedule.figures.line_changes:,}",
@@ -260,10 +282,13 @@ class Planning:
             write_changes(self.replanned.changes, folder / "changes.csv")
         if self.write_training is not None:
             self.write_training(folder)
+        if self._nights:
+            write_night(self._nights, folder / "night.csv")
         if self._new_feed is not None:
-            self._new_feed.write(folder / "gtfs.zip")
-            shutil.copyfile(folder / "gtfs.zip", folder / "timetable" / SAVED_FEED)
-            write_tods(self._new_feed, schedule, folder / "tods")
+            self._new_feed.write(folder / "timetable" / SAVED_FEED)
+        if self._new_feed is not None and with_feed:
+            shutil.copyfile(folder / "timetable" / SAVED_FEED, folder / "gtfs.zip")
+            write_tods(self._new_feed, folder / "tods")
 
     @property
     def _name(self) -> str:
@@ -292,6 +317,8 @@ def write_result(
 def base_summary(schedule: Schedule, seconds: float, batteries: BatteryUse) -> dict[str, Any]:
     measures = {name: round(value, 4) for name, value in vars(schedule.figures).items()}
     summary = {"format_version": SUMMARY_VERSION, **measures, "seconds": round(seconds, 3)}
+    if currency := schedule.timetable.costs.currency:
+        summary["currency"] = currency
     if schedule.timetable.electric:
         summary |= batteries.summary()
     if use := fleet_use(schedule):
@@ -326,10 +353,12 @@ def general_notes(timetable: Timetable) -> list[str]:
     first = " Fewer buses come before any saving in deadhead." if costs.buses_first else ""
     first += f" A change of line costs {costs.line_change:g}." if costs.line_change else ""
     first += f" A layover minute costs {costs.layover_minute:g}." if costs.layover_minute else ""
+    first += f" A pull-out costs {costs.pull_out:g}." if costs.pull_out else ""
     first += f" A changed link costs {costs.changed_link:g}." if costs.changed_link else ""
     first += "".join(
         f" One {one.name} costs {one.cost:g}." for one in timetable.vehicles if one.cost
     )
+    first += f" All are in {costs.currency}." if costs.currency else ""
     return [
         f"A bus costs {costs.bus:g}, a deadhead minute {costs.deadhead_minute:g}, an uncovered "
         f"trip {costs.uncovered:g} and a late minute {costs.late_minute:g}.{first}",

@@ -354,8 +354,8 @@ class SimulationReport:
         if costs.changed_link:
             weights["changed links"] = "changed_links", costs.changed_link
         buses = (
-            "buses, line changes and layover"
-            if costs.line_change or costs.layover_minute
+            "buses and the rest"
+            if costs.line_change or costs.layover_minute or costs.pull_out
             else "buses"
         )
         for name in self._ranked:

@@ -96,6 +96,9 @@ class Bars:
     def show_gap(self, share: float) -> None:
         """Adds a search's progress to the status."""
         gap = f"at most {share:.2%} above the optimum" if share > 0 else "the least cost is proved"
+        if share >= 1:
+            # An uncovered trip outweighs all costs, and the first bound may be nothing.
+            gap = "it has a plan, but no useful bound yet"
         self.show_detail(gap)
 
     def show_detail(self, detail: str) -> None:

@@ -23,10 +23,10 @@ _QUICK_FILL_SECONDS = 10 * _LONG_SLOT
 
 # Plugs are booked in `slots` of `slot` seconds from midnight, where any site has a limit. The
 # costs are for a second of empty running, of layover and of expected lateness, for a change of
-# line and for a changed link.
+# line, for a changed link, and for each pull-out after a bus's first.
 _INFO = record(
     "trips sites subfleets max_layover slot slots",
-    "second layover late change changed_link",
+    "second layover late change changed_link pull_out",
     "reversed",
 )
 # A bus rests for the first's `rest_after` and the second's `rest_before` between two trips. In
@@ -155,6 +155,7 @@ def _info(timetable: Timetable, kinds: Records, sites: Records, supply: Records)
     info["layover"] = timetable.costs.layover_minute / MINUTE
     info["late"] = timetable._risk.late_minute / MINUTE if timetable._risk else 0
     info["change"] = timetable.costs.line_change
+    info["pull_out"] = timetable.costs.pull_out
     info["changed_link"] = timetable.costs.changed_link if timetable._link_rules else 0
     return info
 

@@ -44,6 +44,7 @@ class Link(NamedTuple):
 
     seconds: int
     layover: int
+    by_depot: bool
 
 
 @inlined
@@ -68,8 +69,8 @@ def staying_out(gap: Gap, deadhead: Array, limit: int) -> Link:
     seconds = as_int64(deadhead[gap.start, gap.end])
     layover = gap.departure - gap.arrival - seconds
     if in_time(gap, seconds, 0) and may_stand(layover, gap.rest, limit):
-        return Link(seconds, layover)
-    return Link(as_int64(NONE), as_int64(0))
+        return Link(seconds, layover, False)
+    return Link(as_int64(NONE), as_int64(0), False)
 
 
 @inlined
@@ -83,9 +84,9 @@ def cheapest_link(gap: Gap, deadhead: Array, home: int, rules: Records) -> Link:
     if not in_time(gap, pull_in, pull_out):
         return out
     longer = pull_in + pull_out - out.seconds
-    dearer = (rules.deadhead * longer - rules.layover * out.layover) * MINUTE
+    dearer = (rules.deadhead * longer - rules.layover * out.layover + rules.pull_out) * MINUTE
     if out.seconds == NONE or dearer < -TIE or (dearer < TIE and longer < 0):
-        return Link(pull_in + pull_out, as_int64(0))
+        return Link(pull_in + pull_out, as_int64(0), True)
     return out
 
 
@@ -255,6 +256,7 @@ def _way(day: Batteries, connection: Connection, visit: Visit, strict: bool) -> 
     cost += info.second * (there + onward) + info.layover * layover
     if between:
         cost += cost_of_pair(day, connection.before, connection.after, there + onward)
+        cost += info.pull_out * at_home
     return Way(cost, spent + onward_kwh, float(there + onward), layover, start, start + seconds)
 
 

@@ -19,10 +19,10 @@ NEVER = 2**30
 
 # `links` counts the trips with a next trip. `subfleets` is 0 where any bus may take any link at the
 # cost of its deadhead. Costs are for a bus, a second of deadhead, an uncovered trip, a second late,
-# a line change, a second of layover and a changed link.
+# a line change, a second of layover, a changed link and a pull-out.
 DAY = record(
     "trips points lines links subfleets max_layover",
-    "bus deadhead uncovered late change layover changed_link",
+    "bus deadhead uncovered late change layover changed_link pull_out",
     "depots batteries",
 )
 # `home` is the depot's point, or NONE. There may be `most` such buses, `most_of_depot` of all with
@@ -32,9 +32,11 @@ SUBFLEET = record("home type most most_of_depot most_of_type", "surcharge")
 TRIP = record("departure arrival ready origin destination line preceding following")
 # `trip` is the one being decided, and `fleet` the number of rows of `buses` that are filled. The
 # rest are the totals so far, with deadhead, lateness and layover in seconds. Offline, layover
-# is counted only on a day with subfleets, and no link is changed.
+# is counted only on a day with subfleets, and no link is changed. A bus's first pull-out is in
+# its surcharge.
 EPISODE = record(
-    "day trip now fleet buses deadhead uncovered late changes layover changed_links",
+    "day trip now fleet buses deadhead uncovered late changes layover changed_links "
+    "later_pull_outs",
     "surcharge",
     "done",
 )
@@ -93,7 +95,7 @@ def day_arrays(timetable: Timetable) -> Days:
     counts = len(timetable), points, len(set(timetable.lines)), len(timetable.next_trips)
     subfleets, limit = _subfleet_records(timetable), timetable.max_layover_seconds
     rules = len(subfleets) * timetable.by_subfleet, NEVER if limit is None else limit
-    further = costs.line_change, costs.layover_minute / MINUTE, costs.changed_link
+    further = costs.line_change, costs.layover_minute / MINUTE, costs.changed_link, costs.pull_out
     return Days(
         np.array(
             (*counts, *rules, *weights, *further, bool(timetable.depots), timetable.electric), DAY
@@ -169,6 +171,7 @@ def cost_so_far(info: Records, episode: Records) -> float:
         + info.change * episode.changes
         + info.layover * episode.layover
         + info.changed_link * episode.changed_links
+        + info.pull_out * episode.later_pull_outs
         + episode.surcharge
     )
 

@@ -35,6 +35,8 @@ class AgencyFigures(NamedTuple):
     longest_layover_minutes: float
     long_layovers: int
     joining_changes: int
+    hours_out: float
+    pull_outs: int
 
 
 def measure_agency(timetable: Timetable, blocks: Sequence[Sequence[int]]) -> AgencyFigures:
@@ -77,6 +79,8 @@ def measure_agency(timetable: Timetable, blocks: Sequence[Sequence[int]]) -> Age
         round(inside.longest_layover_minutes, 4),
         inside.long_layovers,
         joined.line_changes - inside.line_changes,
+        round(joined.hours_out, 4),
+        joined.pull_outs,
     )
 
 

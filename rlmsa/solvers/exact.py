@@ -11,7 +11,12 @@ from rlmsa.flows.fleets_apart import parts_of, sharing_time
 from rlmsa.flows.pieces import Pieces, bound_pieces
 from rlmsa.flows.weights import Weights, objectives
 from rlmsa.problem.chains import Chain
-from rlmsa.problem.edits import with_boundless_batteries, without_batteries
+from rlmsa.problem.edits import (
+    diesels_suffice,
+    only_diesels,
+    with_boundless_batteries,
+    without_batteries,
+)
 from rlmsa.problem.errors import require_number
 from rlmsa.problem.fleet import VehicleType
 from rlmsa.problem.intervals import most_at_once
@@ -25,6 +30,9 @@ from rlmsa.solvers.standing_fleet import join_from_stands
 TIME_LIMIT = 60.0
 INTERRUPTED = "was interrupted"
 _TINY_COST = 1e-9
+# The most of a mixed fleet's time that goes to its diesels alone.
+_DIESEL_SHARE = 0.9
+_DEARER_DIESEL_SHARE = 0.3
 
 # Gets the share by which the best cost so far may be above the optimum.
 Progress = Callable[[float], None]
@@ -69,12 +77,15 @@ def solve_and_tell(
     bound = schedule.cost
     if gap:
         # While coverage or the least fleet is unproved, the gap is far beyond any cost.
-        fewest = max(most_at_once(timetable.departure, timetable.ready) - schedule.uncovered, 1)
-        plain = (
-            timetable.subfleets.cost.min() * fewest + timetable.costs.uncovered * schedule.uncovered
-        )
-        bound = min(round(max(bound - gap, float(plain)), 9), math.nextafter(bound, 0))
+        bound = min(round(max(bound - gap, plain_bound(schedule)), 9), math.nextafter(bound, 0))
     return replace(schedule, bound=bound), notes
+
+
+def plain_bound(schedule: Schedule) -> float:
+    """For any schedule that covers as many trips: a bus for each that is under way at the peak."""
+    timetable, uncovered = schedule.timetable, schedule.uncovered
+    fewest = max(most_at_once(timetable.departure, timetable.ready) - uncovered, 1)
+    return float(timetable.subfleets.cost.min() * fewest + timetable.costs.uncovered * uncovered)
 
 
 def search(
@@ -85,6 +96,33 @@ def search(
     said_limit: float | None = None,
 ) -> tuple[Schedule, float, tuple[str, ...]]:
     """The best schedule that is found, the most by which it may miss the optimum, and notes."""
+    if (diesels := only_diesels(timetable)) is None:
+        return _search(timetable, time_limit, progress, start, said_limit)
+    # Without batteries the search is far stronger, so a mixed fleet starts from its plan.
+    from rlmsa.solvers.electric.optimiser import warm_up
+    from rlmsa.solvers.electric.placing import electrified
+
+    warm_up()
+    share = _DIESEL_SHARE if diesels_suffice(timetable) else _DEARER_DIESEL_SHARE
+    started = time.perf_counter()
+    diesel, _, notes = _search(diesels, share * time_limit, progress, None, None)
+    starts = electrified(replace(diesel, timetable=timetable)), start
+    start = min(filter(None, starts), key=lambda one: one.figures.rank(timetable.costs))
+    left = max(time_limit - (time.perf_counter() - started), 0)
+    is_interrupted = any(INTERRUPTED in note for note in notes)
+    found = _search(
+        timetable, 0 if is_interrupted else left, progress, start, said_limit or time_limit
+    )
+    return electrified(found[0]), found[1], notes if is_interrupted else found[2]
+
+
+def _search(
+    timetable: Timetable,
+    time_limit: float,
+    progress: Progress | None,
+    start: Schedule | None,
+    said_limit: float | None,
+) -> tuple[Schedule, float, tuple[str, ...]]:
     parts = parts_of(timetable)
     starts = [] if start is None else [part.of_whole(start) for part in parts]
     found = join_all([part.timetable for part in parts], time_limit, progress, starts)

@@ -1,26 +1,35 @@
 """Can these blocks go electric? Each keeps its trips, and is split only if no charging saves it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rlmsa.columns.charging import NO_BLOCKS, Blocks, blocks_of, chains, charged, of_trips
+from rlmsa.columns.charging import NO_BLOCKS, Blocks, blocks_of, charged
 from rlmsa.columns.problem import ElectricDay
-from rlmsa.problem.errors import InputError
+from rlmsa.problem.edits import uncounted
+from rlmsa.problem.errors import InputError, require_number
 from rlmsa.problem.fleet import UNLIMITED, Array
 from rlmsa.problem.homes import ListedBlock, choose_subfleets, subfleets_open_to
-from rlmsa.problem.legs import from_chains
-from rlmsa.problem.schedule import Schedule
+from rlmsa.problem.schedule import Schedule, trips_by_bus
 from rlmsa.problem.timetable import Timetable
-from rlmsa.sim.charging import Batteries
 from rlmsa.sim.state import NONE
 from rlmsa.solvers.electric.exchanges import fit_plugs
 from rlmsa.solvers.electric.negotiation import Negotiation
+from rlmsa.solvers.electric.placing import as_schedule, least_charged, one_block, with_more_kwh
+from rlmsa.solvers.exact import TIME_LIMIT
+from rlmsa.solvers.joining import joined
 
 # No block needs a battery of more kWh than this. What it lacks is found to within the second.
 _BOUNDLESS_KWH = 2.0**15
 _GRAIN_KWH = 0.05
+# The shares of the time by which the bidding for plugs ends, and the second chances. Each attempt
+# at the bidding gets the third share of what it has left.
+_BIDDING_SHARE = 0.55
+_SECOND_CHANCE_SHARE = 0.75
+_ATTEMPT_SHARE = 0.1
 
 
 class Lack(NamedTuple):
@@ -39,38 +48,71 @@ class Kept(NamedTuple):
     blocks: Mapping[str, ListedBlock]
     lacks: dict[str, Lack]
 
+    def broken(self) -> list[str]:
+        """The blocks whose trips no one bus runs in turn."""
+        index = self.schedule.timetable.trip_index
+        place: dict[int, tuple[str, int]] = {}
+        for bus, trips in trips_by_bus(self.schedule).items():
+            place |= {index[trip]: (bus, at) for at, trip in enumerate(trips)}
+        starts = {
+            name: {
+                (place[trip][0], place[trip][1] - at) if trip in place else None
+                for at, trip in enumerate(block.trips)
+            }
+            for name, block in self.blocks.items()
+        }
+        return [name for name, own in starts.items() if len(own) > 1 or None in own]
 
-def keep_blocks(timetable: Timetable, listed: Mapping[str, ListedBlock]) -> Kept:
+    def on_buses(self, schedule: Schedule, lack: Lack) -> "Kept":
+        """With this lack for each block that only this schedule breaks."""
+        kept = self._replace(schedule=schedule)
+        return kept._replace(lacks=dict.fromkeys(kept.broken(), lack) | self.lacks)
+
+    def with_nights(self, schedule: Schedule) -> "Kept":
+        return self.on_buses(schedule, Lack("the time or a plug to be filled at night"))
+
+
+_NO_BUS = Lack("a bus, since all that could run it are in use")
+
+
+def keep_blocks(
+    timetable: Timetable, listed: Mapping[str, ListedBlock], time_limit: float = TIME_LIMIT
+) -> Kept:
+    """Once the time is up, the blocks that are left get the first plugs and buses that fit."""
     if not timetable.electric:
         raise InputError(
             "--keep-blocks plans the charging of blocks, and so needs a battery. Give --battery. "
             "rlmsa check measures a diesel's blocks."
         )
     _require_bound_trips_together(timetable, listed)
-    day = ElectricDay(timetable)
-    whole, lacks, kinds = dict[str, Blocks](), dict[str, Lack](), _choose_kinds(day, listed)
-    used = np.zeros(len(day.subfleets.home), int)
+    require_number("the time limit", time_limit, 0)
+    fleet, day = ElectricDay(timetable), ElectricDay(uncounted(timetable))
+    kinds = _choose_kinds(fleet, listed)
+    started = time.perf_counter()
+
+    def has_time(share: float = 1) -> bool:
+        return time.perf_counter() < started + share * time_limit
+
+    whole, lacks = dict[str, Blocks](), dict[str, Lack]()
     for name, block in listed.items():
-        own = _least_charged(day, kinds[name], block.trips)
+        own = least_charged(day, kinds[name], block.trips)
         if np.isinf(own.cost[0]):
             lacks[name] = _lack_of(day, kinds[name], block.trips)
-        elif day.subfleets.room(used)[kinds[name]] <= 0:
-            lacks[name] = Lack("a bus, since all that could run it are in use")
         else:
             whole[name] = own
-            used[kinds[name]] += 1
-    plan, without_plugs = _share_plugs(day, whole)
+    apart, without_plugs = _share_plugs(day, whole, has_time)
     lacks |= without_plugs
-    for name in list(lacks):
-        before, trips = plan, listed[name].trips
-        plan = _with_pieces(day, plan, kinds[name], trips)
-        if len(plan.steps) - len(before.steps) == len(trips) + 1 and plan.size == before.size + 1:
-            del lacks[name]
-    joined, apart = (
-        from_chains(timetable, chains(timetable, day.forward, one))
-        for one in (_joined(day, plan), plan)
-    )
-    return Kept(joined, apart, listed, lacks)
+    for name in lacks:
+        apart = _with_pieces(day, apart, kinds[name], listed[name].trips)
+    open_to = np.ones((len(timetable), len(day.subfleets.home)), bool)
+    for block in listed.values():
+        open_to[list(block.trips)] = _open_to(day, block)
+    open_to = open_to[apart.steps["trip"][apart.first[:-1]]]
+    open_to[np.arange(apart.size), apart.subfleet] = True
+    each_apart = as_schedule(day, apart)
+    kept = Kept(each_apart, each_apart, listed, {})
+    kept = kept._replace(lacks={name: lacks[name] for name in kept.broken() if name in lacks})
+    return kept.on_buses(as_schedule(fleet, joined(fleet, apart, open_to, has_time)), _NO_BUS)
 
 
 def add_blocks(schedule: Schedule, listed: Mapping[str, ListedBlock]) -> Schedule | None:
@@ -82,7 +124,7 @@ def add_blocks(schedule: Schedule, listed: Mapping[str, ListedBlock]) -> Schedul
         return None
     for name, kind in _choose_kinds(day, listed).items() if listed else ():
         plan = _with_pieces(day, plan, kind, listed[name].trips)
-    return from_chains(day.timetable, chains(day.timetable, day.forward, plan))
+    return as_schedule(day, plan)
 
 
 def _require_bound_trips_together(timetable: Timetable, listed: Mapping[str, ListedBlock]) -> None:
@@ -96,42 +138,32 @@ def _require_bound_trips_together(timetable: Timetable, listed: Mapping[str, Lis
                 )
 
 
-def _block(subfleet: int, trips: Sequence[int]) -> Blocks:
-    return of_trips(np.array([subfleet]), np.array([*trips, NONE]))
+def _open_to(day: ElectricDay, block: ListedBlock) -> Array:
+    """Those that the planner names, unless they have no buses."""
+    has_buses = day.subfleets.room() > 0
+    own = subfleets_open_to(day.timetable, block) & has_buses
+    return own if own.any() else has_buses
 
 
 def _choose_kinds(day: ElectricDay, listed: Mapping[str, ListedBlock]) -> dict[str, int]:
     """A subfleet that can run the block comes first, and of those one with a battery."""
     has_battery, open_to = day.forward.kinds["kwh_per_km"] > 0, []
     for block in listed.values():
-        own = subfleets_open_to(day.timetable, block)
-        runs = [charged(day.forward, _block(one, block.trips)).cost[0] for one in range(len(own))]
+        own = _open_to(day, block)
+        runs = [
+            charged(day.forward, one_block(one, block.trips)).cost[0] for one in range(len(own))
+        ]
         able = own & np.isfinite(runs)
-        choices = able & has_battery, able, own, np.ones_like(own)
+        choices = able & has_battery, able, own
         open_to.append(next(one for one in choices if one.any()))
     trips = [block.trips for block in listed.values()]
     chosen = choose_subfleets(day.timetable, trips, np.array(open_to))
     return dict(zip(listed, chosen, strict=True))
 
 
-def _least_charged(day: ElectricDay, subfleet: int, trips: Sequence[int]) -> Blocks:
-    """With no charging at all, if it needs none."""
-    supply = day.forward.supply.copy()
-    supply["open"] = day.forward.sites["point"] == day.forward.kinds["home"][:, None]
-    supply["high"] = 0
-    as_it_is = charged(day.forward._replace(supply=supply), _block(subfleet, trips))
-    return as_it_is if np.isfinite(as_it_is.cost[0]) else charged(day.forward, as_it_is)
-
-
-def _with_more(day: Batteries, kwh: float) -> Batteries:
-    kinds = day.kinds.copy()
-    kinds["capacity"] += kwh
-    return day._replace(kinds=kinds)
-
-
 def _lack_of(day: ElectricDay, subfleet: int, trips: Sequence[int]) -> Lack:
     def runs(kwh: float, count: int = len(trips)) -> bool:
-        own = charged(_with_more(day.forward, kwh), _block(subfleet, trips[:count]))
+        own = charged(with_more_kwh(day.forward, kwh), one_block(subfleet, trips[:count]))
         return bool(np.isfinite(own.cost[0]))
 
     if not runs(_BOUNDLESS_KWH):
@@ -148,21 +180,28 @@ def _lack_of(day: ElectricDay, subfleet: int, trips: Sequence[int]) -> Lack:
     return Lack(f"{kwh:,.1f} kWh of battery", kwh)
 
 
-def _share_plugs(day: ElectricDay, whole: dict[str, Blocks]) -> tuple[Blocks, dict[str, Lack]]:
+def _share_plugs(
+    day: ElectricDay, whole: dict[str, Blocks], has_time: Callable[[float], bool]
+) -> tuple[Blocks, dict[str, Lack]]:
     """While plugs stay overbooked, the block that pays most for them is set aside. Each of those
     then has one more chance."""
     rng, names, aside = np.random.default_rng(0), list(whole), []
     negotiation = Negotiation(day, NO_BLOCKS, rng, may_trade=False)
     for block in whole.values():
         negotiation.admit(block)
-    while not negotiation.settle():
+    # Each attempt has a part of what is left, so that one which cannot succeed leaves some time.
+    share = 0.0
+    while True:
+        share += _ATTEMPT_SHARE * (_BIDDING_SHARE - share)
+        if negotiation.settle(goes_on=partial(has_time, share)):
+            break
         at = int(negotiation.paying().argmax())
         negotiation.withdraw(at)
         aside.append(names.pop(at))
     plan, lacks = negotiation.plan, {}
     for name in reversed(aside):
         negotiation = Negotiation(day, plan.join(whole[name]), rng, may_trade=False)
-        if negotiation.settle():
+        if negotiation.settle(goes_on=partial(has_time, _SECOND_CHANCE_SHARE)):
             plan = negotiation.plan
         else:
             places = " or ".join(_full_sites(day, negotiation.plan))
@@ -183,32 +222,11 @@ def _with_pieces(day: ElectricDay, plan: Blocks, subfleet: int, trips: Sequence[
     while cuts:
         room = np.flatnonzero(day.subfleets.room(day.used(plan)) > 0).tolist()
         pieces = (
-            (end, _least_charged(day, kind, trips[start:end]))
+            (end, least_charged(day, kind, trips[start:end]))
             for end in reversed(cuts)
             for kind in sorted(room, key=lambda one: one != subfleet)
         )
         fitting = ((end, fit_plugs(day, own, plan)) for end, own in pieces if own.cost[0] < np.inf)
         start, plan = next(((end, one) for end, one in fitting if one is not None), (cuts[0], plan))
         cuts = [end for end in cuts if end > start]
-    return plan
-
-
-def _joined(day: ElectricDay, plan: Blocks) -> Blocks:
-    """In order of time, each block goes to the end of the bus's day to which it adds least."""
-    table = day.timetable
-    for first in np.sort(plan.steps["trip"][plan.first[:-1]]).tolist():
-        at = int(np.argmax(plan.steps["trip"][plan.first[:-1]] == first))
-        trips, subfleet = plan.take(np.array([at])).steps["trip"][:-1], plan.subfleet[at]
-        is_free = table.ready[plan.steps["trip"][plan.first[1:] - 2]] <= table.departure[first]
-        choices = []
-        for other in np.flatnonzero(is_free & (plan.subfleet == subfleet)).tolist():
-            earlier = plan.take(np.array([other])).steps["trip"][:-1]
-            both = _least_charged(day, subfleet, [*earlier, *trips])
-            choices.append((both.cost[0] - plan.cost[[at, other]].sum(), other, both))
-        for added, other, both in sorted(choices, key=lambda one: one[0]):
-            rest = plan.take(np.delete(np.arange(plan.size), [at, other]))
-            fitted = fit_plugs(day, both, rest) if added < 0 else None
-            if fitted is not None and fitted.cost.sum() < plan.cost.sum():
-                plan = fitted
-                break
     return plan

@@ -16,13 +16,14 @@ from rlmsa.agents.general.offline.fleet_value import ValuedNetwork, without_flee
 from rlmsa.agents.general.offline.screening import GeneralScreening
 from rlmsa.agents.policy import Policy, as_policy, padded_points, require_fit
 from rlmsa.agents.rollout import best_episode, one_thread, play
-from rlmsa.api import checked_start
+from rlmsa.api import LEARN, Solver, by_link_rules, checked_start
 from rlmsa.checker.check import certify
 from rlmsa.formats.atomic import new_output
 from rlmsa.problem.errors import require_number, require_whole
 from rlmsa.problem.schedule import Schedule
 from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.beam import solve_beam
+from rlmsa.solvers.found import Found
 from rlmsa.solvers.interrupts import noting_interrupts
 from rlmsa.solvers.search import improve_by_exchanges
 from rlmsa.training.api import algorithm_config
@@ -90,12 +91,17 @@ def learn(
     policy and TensorBoard's events. The result is no worse than a valid schedule to `start` from.
     """
     start = checked_start(timetable, start)
+
+    def run(day: Timetable) -> Found:
+        learned = learn_day(day, time_limit, seed, policy, start=start)
+        return Found(learned.schedule, write_training=learned.write)
+
     with new_output(Path(out), "Choose another name.") if out else nullcontext() as draft:
-        learned = learn_day(timetable, time_limit, seed, policy, start=start)
-        if draft is not None:
+        found = by_link_rules(Solver(LEARN, run), None, seed, time_limit).run(timetable)
+        if draft is not None and found.write_training is not None:
             draft.mkdir()
-            learned.write(draft)
-    return learned.schedule
+            found.write_training(draft)
+    return found.schedule
 
 
 def learn_day(

@@ -6,7 +6,7 @@ import pytest
 
 import rlmsa
 from rlmsa import Charger
-from rlmsa.report.night import nights
+from rlmsa.checker.night import nights
 from rlmsa.report.page import line_colours
 from tests.batteries import shuttle
 
@@ -45,8 +45,10 @@ def test_the_night_by_hand(kw, plugs, short):
     plan = rlmsa.solve(shuttle(buses=2))
     table = replace(plan.timetable, chargers=(*plan.timetable.chargers, Charger("D", kw, plugs)))
     (night,) = nights(replace(plan, timetable=table))
-    assert night.kwh == 170 and night.short_kwh == pytest.approx(short, abs=0.1)
-    assert nights(plan)[0].buses_short == 2
+    assert sum(one.spent for one in night.sleepers) == 170 and night.short_kwh == pytest.approx(
+        short, abs=0.1
+    )
+    assert len(nights(plan)[0].short) == 2
 
 
 def test_no_two_of_many_lines_have_one_colour():

@@ -43,13 +43,17 @@ def test_both_forms_give_the_same_links_and_the_checker_takes_just_those(seed):
     for subfleet, home in enumerate(table.subfleets.home):
         for before, after in zip(*np.triu_indices(len(table), 1), strict=True):
             links = cheapest_links(table, before, after, home)
-            (seconds, layover), cost = compiled(days, batteries, subfleet, before, after)
+            (seconds, layover, by_depot), cost = compiled(days, batteries, subfleet, before, after)
             assert (seconds != NONE) == links.possible == np.isfinite(cost)
             if links.possible:
-                assert (seconds, layover) == (links.seconds, links.layover)
+                assert (seconds, layover, by_depot) == (
+                    links.seconds,
+                    links.layover,
+                    links.by_depot,
+                )
                 change = costs.line_change * (table.lines[before] != table.lines[after])
                 minutes = costs.deadhead_minute * seconds + costs.layover_minute * layover
-                assert cost == pytest.approx(minutes / 60 + change)
+                assert cost == pytest.approx(minutes / 60 + change + costs.pull_out * by_depot)
             block = from_chains(table, [subfleet_chain(table, subfleet, [before, after])])
             between = [leg for leg in block.blocks[0].legs[1:-1] if leg.kind != "trip"]
             index = table.point_index

@@ -4,13 +4,16 @@ import csv
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import rlmsa
 from rlmsa.formats.blocks import read_listed_blocks
 from rlmsa.problem.chains import chains_of
-from rlmsa.problem.edits import without_batteries
+from rlmsa.problem.edits import uncounted, without_batteries
 from rlmsa.problem.homes import ListedBlock
+from rlmsa.problem.schedule import subfleet_numbers
+from rlmsa.report.terminal import Bars
 from rlmsa.solvers.keeping import keep_blocks
 from tests.batteries import random_electric_day, shuttle
 from tests.fleets import random_fleet_day
@@ -83,3 +86,45 @@ def test_blocks_to_start_from_get_their_charging_and_bad_ones_are_refused(cli, t
     ):
         ran = cli("schedule", "city", *flags)
         assert ran.code == 2 and message in ran.err
+
+
+def test_one_counted_bus_runs_several_blocks():
+    table = shuttle(kw=0, battery_kwh=300)
+    table = replace(table, vehicles=(replace(table.vehicles[0], buses=1),))
+    kept = keep_blocks(table, {"x": ListedBlock([0, 1]), "y": ListedBlock([2, 3])})
+    assert (kept.schedule.buses, kept.schedule.uncovered, kept.lacks) == (1, 0, {})
+
+
+@pytest.mark.parametrize("time_limit", [0, 5])
+@pytest.mark.parametrize("seed", range(12))
+def test_no_kept_trip_is_lost_while_a_bus_that_could_run_it_stands_unused(seed, time_limit):
+    table = random_electric_day(seed, 12, odd=True)
+    blocks = [
+        [table.trip_index[leg.trip_id] for leg in legs if leg.trip_id]
+        for _, legs in rlmsa.solve(uncounted(table), "greedy").blocks
+    ]
+    plan = keep_blocks(
+        table, {str(at): ListedBlock(own) for at, own in enumerate(blocks)}, time_limit
+    ).schedule
+    assert rlmsa.check(plan).valid
+    used = np.bincount(subfleet_numbers(plan), minlength=len(table.subfleets.home)).astype(int)
+    if (table.subfleets.room(used) > 0).all() and not any(one.plugs for one in table.chargers):
+        assert plan.uncovered == len(table) - sum(map(len, blocks))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mixed_fleet_is_never_dearer_than_its_diesels_and_uses_its_batteries(seed):
+    day = rlmsa.generate(seed, trips=120, control_points=4, electric="city")
+    diesel, electric = (
+        rlmsa.VehicleType("diesel"),
+        replace(day.vehicles[0], buses=2, cost=None, battery_kwh=900),
+    )
+    alone = rlmsa.solve(replace(day, vehicles=(diesel,), vehicle_types={}))
+    mixed = rlmsa.solve(replace(day, vehicles=(electric, diesel), vehicle_types={}), time_limit=2)
+    assert mixed.cost <= alone.cost and [*mixed.vehicle_types.values()].count(electric.name) == 2
+
+
+def test_progress_shows_no_gap_that_means_nothing():
+    bars = Bars()
+    bars.show_gap(1516.1478)
+    assert "%" not in bars._detail

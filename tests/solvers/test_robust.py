@@ -28,9 +28,9 @@ def every_plan(table, extras):
         )
         rest = table.rest_seconds[i]
         if ways[end, start] >= 0 and gap - ways[end, start] <= max(limit, rest):
-            yield ways[end, start], gap - ways[end, start]
+            yield ways[end, start], gap - ways[end, start], 0
         if home >= 0 and min(ways[end, home], ways[home, start]) >= 0:
-            yield ways[end, home] + ways[home, start], 0
+            yield ways[end, home] + ways[home, start], 0, costs.pull_out
 
     def extend(j, buses, cost, late):
         if j == len(table):
@@ -45,9 +45,12 @@ def every_plan(table, extras):
                 new = fleets.cost[k] + costs.deadhead_minute * out / 60
                 yield from extend(j + 1, [*buses, (k, j)], cost + new, late)
         for place, (k, i) in enumerate(buses):
-            for seconds, stood in links(fleets.home[k], i, j) if fleets.allowed[k, j] else ():
+            for seconds, stood, pull_out in (
+                links(fleets.home[k], i, j) if fleets.allowed[k, j] else ()
+            ):
                 if (slack := table.departure[j] - table.ready[i] - seconds) >= 0:
                     paid = (costs.deadhead_minute * seconds + costs.layover_minute * stood) / 60
+                    paid += pull_out
                     passed = np.maximum(extras[:, i] - slack, 0).mean()
                     others = buses[:place] + buses[place + 1 :]
                     yield from extend(j + 1, [*others, (k, j)], cost + paid, late + passed)

@@ -14,7 +14,7 @@ from rlmsa.control.memory import Control
 from rlmsa.dispatch.rosters.roster import SLOT_SECONDS, Roster
 from rlmsa.problem.clock import MINUTE
 from rlmsa.sim.charging import after_charging, seconds_at_plug, seconds_to_fill
-from rlmsa.sim.links import cheapest_link, gap_of, staying_out
+from rlmsa.sim.links import cheapest_link, gap_of
 from rlmsa.sim.state import NEVER, NONE
 
 # These came from trials on random days; docs/online.md has the method.
@@ -89,12 +89,9 @@ def _stop_for(online: Control, bus: Records, state: Records, choice: Records, tr
     gap = gap_of(state.point, trip.origin, int(state.arrival), trip.departure, rest)
     link = cheapest_link(gap, online.days.deadhead[0], bus.home, info)
     straight = online.days.deadhead[0, state.point, trip.origin]
-    goes_home = link.seconds != NONE and link != staying_out(
-        gap, online.days.deadhead[0], info.max_layover
-    )
     layover = state.stood + trip.departure - state.arrival - straight
     overstays = layover > max(info.max_layover, rest) + online.plans.rules[0].max_late
-    return bus.home if goes_home or straight < 0 or (overstays and not by_charger) else NONE
+    return bus.home if link.by_depot or straight < 0 or (overstays and not by_charger) else NONE
 
 
 @inlined
@@ -220,6 +217,8 @@ def step(
         state.cost += info.layover * layover + info.change * (state.line != trip.line)
     if not state.used:
         state.cost += kind.cost
+    elif at_home or state.at_home:
+        state.cost += info.pull_out
     inherited = _PASSED_ON * state.spread if early < state.spread else 0.0
     state.spread = np.sqrt(choice.spread**2 + inherited**2)
     state.arrival = trip.departure + min(late, max_late) + choice.seconds

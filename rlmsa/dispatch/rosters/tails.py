@@ -27,10 +27,14 @@ _MOST_EXCESS = 2.5
 # trips.
 _SAME_SECONDS = 15
 _MOST_TRIPS = 8
+_MANY_BUSES = 250
 
 
 def reassign_tails(online: Control, roster: Roster, time: int) -> None:
     cuts, costs = _tail_costs(online, roster, time)
+    if len(cuts) > _MANY_BUSES:
+        # The best assignment is the same, but the solver's first guess is then nearly right.
+        costs -= costs.diagonal().copy()
     _take_tails(online, roster, cuts, linear_sum_assignment(costs)[1])
 
 
@@ -49,6 +53,9 @@ def _tail_costs(online: Control, roster: Roster, time: int) -> tuple[Array, Arra
     for bus in buses:
         head = roster.states[bus.number, cuts[bus.number]]
         last = roster.routes[bus.number, cuts[bus.number] - 1] if cuts[bus.number] else NONE
+        if head.ready >= NEVER and not roster.lengths[bus.number]:
+            costs[bus.number, bus.number] = roster.costs[bus.number] - head.cost
+            continue
         for giver in range(len(buses)):
             cut, seconds = (
                 cuts[giver],

@@ -1,12 +1,14 @@
 """A GTFS feed as a timetable, with the agency's own blocks where it has them."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+import polars as pl
 
 from rlmsa.formats.gtfs.archive import Archive, open_archive
 from rlmsa.formats.gtfs.distances import trip_km
@@ -24,14 +26,19 @@ from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import add_places, annotate
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown
 from rlmsa.problem.fleet import Array
-from rlmsa.problem.rules import UNSET, Rules
+from rlmsa.problem.rules import UNSET, Rules, lines_named
 from rlmsa.problem.timetable import Timetable
 from rlmsa.problem.trips import Trip
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class FeedOptions:
-    """Which part of a feed to read, and how to estimate what it does not say."""
+    """Which part of a feed to read, and how to estimate what it does not say.
+
+    The rules and the fleet may also name the lines, trips and places of the `other_dates`.
+    """
 
     date: str | datetime.date | None = None
     routes: Sequence[str] = ()
@@ -39,6 +46,7 @@ class FeedOptions:
     merge_metres: float = 300
     detour: float = Roads().detour
     speed_kmh: float = Roads().speed_kmh
+    other_dates: Sequence[datetime.date] = ()
 
     def __post_init__(self) -> None:
         require_number("the merging distance", self.merge_metres, 0, 100_000)
@@ -63,11 +71,18 @@ def read_feed(
     encoding: str | None,
 ) -> tuple[Timetable, Blocks | None, Feed]:
     notes: list[str] = []
-    given, archive = FleetTables(fleet, notes, encoding), open_archive(path, encoding)
+    archive = open_archive(path, encoding)
     stops = read_stops(archive)
     day = select_day(archive, stops["stop_id"], options.date, options.routes, options.agencies)
-    runs = day.runs
-    places = merge_terminals(stops, [*runs["first_stop"], *runs["last_stop"]], options.merge_metres)
+    runs = every = day.runs
+    for date in options.other_dates:
+        other = select_day(archive, stops["stop_id"], date, options.routes, options.agencies)
+        every = pl.concat([every, other.runs])
+    if options.other_dates:
+        rules, fleet = _without_other_days(rules, fleet, runs, every)
+    given = FleetTables(fleet, notes, encoding)
+    terminals = [*every["first_stop"], *every["last_stop"]]
+    places = merge_terminals(stops, terminals, options.merge_metres)
     columns = runs.select("run_id", "line", "first_stop", "last_stop", "departure", "arrival")
     timetable = Timetable.build(
         (
@@ -77,9 +92,7 @@ def read_feed(
         name=f"{path.resolve().stem} {day.date}",
     )
     add_sites(places, given, options.merge_metres)
-    timetable = add_places(
-        timetable, [*(one.name for one in given.depots), *(one.place for one in given.chargers)]
-    )
+    timetable = add_places(timetable, places.position)
     position = np.array([places.position[point] for point in timetable.points])
     matrix = estimate_deadheads(position, options.detour, options.speed_kmh)
     notes[:0] = [
@@ -121,6 +134,23 @@ def read_feed(
         timetable = annotate(timetable, *notes, *dict.fromkeys(archive.notes))
         listed = runs["listed"].to_numpy()
         return *under_rules(timetable, rules, own_rest, block_ids, listed), Feed(archive, day)
+
+
+def _without_other_days(
+    rules: Rules, fleet: FleetOptions, runs: pl.DataFrame, every: pl.DataFrame
+) -> tuple[Rules, FleetOptions]:
+    def today(given: Mapping[str, T], column: str) -> dict[str, T]:
+        return {
+            name: value
+            for name, value in given.items()
+            if lines_named(name, runs[column]) or not lines_named(name, every[column])
+        }
+
+    by_line, by_trip = today(rules.rest_by_line, "line"), today(rules.rest_by_trip, "run_id")
+    return (
+        replace(rules, rest_by_line=by_line, rest_by_trip=by_trip),
+        replace(fleet, vehicle_by_line=today(fleet.vehicle_by_line, "line")),
+    )
 
 
 def _override(

@@ -1,5 +1,6 @@
 """The rows of a feed's other files that name trips, made true of the trips that are written."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import polars as pl
@@ -11,13 +12,24 @@ _ENDS = ("from_trip_id", "to_trip_id")
 
 
 def follow_trips(
-    name: str, table: pl.DataFrame, runs: pl.DataFrame
-) -> tuple[pl.DataFrame, list[str]]:
-    """Without the rows about other days' trips, and with a row for each run of a frequency.
+    name: str, table: pl.DataFrame, days: Sequence[pl.DataFrame], notes: list[str]
+) -> pl.DataFrame:
+    """Without the rows about other days' trips, and with a row for each run of the `days`.
 
     The notes name what is dropped although its trips are there.
     """
-    notes: list[str] = []
+    table = pl.concat(_of_one_day(name, table, runs, notes) for runs in days)
+    if len(days) > 1:
+        table = table.unique(maintain_order=True)
+    if name == "attributions.txt" and "attribution_id" in table.columns:
+        own = pl.col("attribution_id")
+        table = table.with_columns(pl.when(own.is_first_distinct()).then(own))
+    return table
+
+
+def _of_one_day(
+    name: str, table: pl.DataFrame, runs: pl.DataFrame, notes: list[str]
+) -> pl.DataFrame:
     if name == "transfers.txt" and {*_ENDS, "transfer_type"} <= set(table.columns):
         table = _possible_transfers(table, runs, notes)
     for column in ("trip_id", *_ENDS):
@@ -27,10 +39,7 @@ def follow_trips(
         table = _for_each_run(
             table, "record_id", pl.col("table_name").is_in(["trips", "stop_times"]), runs
         )
-    if name == "attributions.txt" and "attribution_id" in table.columns:
-        own = pl.col("attribution_id")
-        table = table.with_columns(pl.when(own.is_first_distinct()).then(own))
-    return table, notes
+    return table
 
 
 def _for_each_run(
@@ -45,7 +54,7 @@ def _for_each_run(
 
 def _possible_transfers(table: pl.DataFrame, runs: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     """Types 4 and 5 both say that one bus runs the two trips in turn."""
-    blocks = runs.drop_nulls("bus").group_by("bus").agg("run_id")["run_id"].to_list()
+    blocks = runs.drop_nulls("bus").group_by("bus").agg("feed_run_id")["feed_run_id"].to_list()
     in_turn = {link for block in blocks for link in pairwise(block)}
     today, frequent = set(runs["trip_id"]), set(runs.filter("by_frequency")["trip_id"])
     dropped: dict[str, list[str]] = {}

@@ -96,6 +96,15 @@ def select_day(
     )
 
 
+def bus_services(
+    archive: Archive, dates: Sequence[datetime.date], routes: Sequence[str], agencies: Sequence[str]
+) -> list[frozenset[str]]:
+    """For each date, those that run and have trips by bus."""
+    with_buses = frozenset(_read_trips(archive, routes, agencies, []).filter("bus")["service_id"])
+    calendar = Calendar(archive)
+    return [with_buses & calendar.services(date) for date in dates]
+
+
 def _tell_lines_apart(trips: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     shared = pl.col("route_id").n_unique().over("line") > 1
     if names := trips.filter(shared)["line"].unique(maintain_order=True).to_list():

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from rlmsa.formats.gtfs.writer import NewFeed
+from rlmsa.formats.gtfs.writer import DatedPlan, NewFeed
 from rlmsa.problem.clock import DAY, clock
-from rlmsa.problem.schedule import DEADHEAD, EMPTY_RUNS, PULL_IN, PULL_OUT, TRIP, Schedule
+from rlmsa.problem.schedule import DEADHEAD, EMPTY_RUNS, PULL_IN, PULL_OUT, TRIP
 
 _HEADERS = {
     "routes": ("route_id", "agency_id", "route_long_name", "route_type"),
@@ -25,39 +25,48 @@ _HEADERS = {
     "calendar_dates": ("service_id", "date", "exception_type"),
 }
 _TRIP_TYPES = {DEADHEAD: "deadhead", PULL_OUT: "pull-out", PULL_IN: "pull-back"}
+_Rows = dict[str, list[Sequence[str | None]]]
 
 
-def write_tods(written: NewFeed, schedule: Schedule, folder: Path) -> None:
-    feed, runs = written.feed, written.runs.select("service_id", "first_stop", "last_stop").rows()
-    timetable, index = schedule.timetable, schedule.timetable.trip_index
-    routes = feed.archive.table("routes.txt", ("route_id",), ("agency_id",))
-    name = _unused(
-        "deadhead", [*routes["route_id"], *feed.day.runs["run_id"], *written.runs["service_id"]]
-    )
-    agency = routes.filter(pl.col("route_id") == feed.day.runs["route_id"][0])["agency_id"][0]
-    rows: dict[str, list[Sequence[str | None]]] = {
-        "routes": [(name, agency, "Deadheads", "3")],
-        "trips": [],
-        "stop_times": [],
-    }
+def write_tods(written: NewFeed, folder: Path) -> None:
+    archive, every = written.archive, pl.concat(written.runs)
+    routes = archive.table("routes.txt", ("route_id",), ("agency_id",))
+    name = _unused("deadhead", [*routes["route_id"], *every["run_id"], *every["service_id"]])
+    agency = routes.filter(pl.col("route_id") == every["route_id"][0])["agency_id"][0]
+    rows: _Rows = {"routes": [(name, agency, "Deadheads", "3")], "trips": [], "stop_times": []}
+    prefix = _unused("garage", archive.table("stops.txt", ("stop_id",))["stop_id"])
     garages: dict[str, str] = {}
-    depots = [depot.name for depot in timetable.depots]
-    sites = [one.place for one in timetable.chargers if one.place not in timetable.control_points]
-    if depots or sites:
-        prefix = _unused("garage", feed.archive.table("stops.txt", ("stop_id",))["stop_id"])
-        for site in dict.fromkeys(depots + sites):
+    for plan, runs in zip(written.plans, written.runs, strict=True):
+        timetable = plan.schedule.timetable
+        depots = [depot.name for depot in timetable.depots]
+        places = [one.place for one in timetable.chargers]
+        served = {point for trip in timetable.trips for point in (trip.origin, trip.destination)}
+        sites = dict.fromkeys(depots + [place for place in places if place not in served])
+        for site in (site for site in sites if site not in garages):
             garages[site] = f"{prefix}-{len(garages) + 1}"
             position = (
                 map(str, timetable.positions[site]) if site in timetable.positions else (None, None)
             )
             kind = "garage" if site in depots else "charger"
             rows.setdefault("stops", []).append((garages[site], site, *position, "0", kind))
+        _add_empty_runs(rows, name, plan, runs, {site: garages[site] for site in sites})
+    folder.mkdir()
+    for stem, added in rows.items():
+        table = pl.DataFrame(added, schema=dict.fromkeys(_HEADERS[stem], pl.String), orient="row")
+        (folder / f"{stem}_supplement.txt").write_bytes(table.write_csv().encode())
+
+
+def _add_empty_runs(
+    rows: _Rows, route: str, plan: DatedPlan, written: pl.DataFrame, garages: dict[str, str]
+) -> None:
+    runs = written.select("service_id", "first_stop", "last_stop").rows()
+    trips, index = plan.schedule.timetable.trips, plan.schedule.timetable.trip_index
     # A run to a charger at a control point ends at any one of its stops.
-    stops = {trip.origin: run[1] for trip, run in zip(timetable.trips, runs, strict=True)}
-    stops |= {
-        trip.destination: run[2] for trip, run in zip(timetable.trips, runs, strict=True)
-    } | garages
-    for bus, legs in schedule.blocks:
+    stops = {trip.origin: run[1] for trip, run in zip(trips, runs, strict=True)}
+    stops |= {trip.destination: run[2] for trip, run in zip(trips, runs, strict=True)} | garages
+    eves = rows.get("calendar_dates", [])
+    eve = f"{route}-eve-{plan.dates[0]:%Y%m%d}" if eves else f"{route}-eve"
+    for bus, legs in plan.schedule.blocks:
         for at, leg in enumerate(legs):
             if leg.kind not in EMPTY_RUNS:
                 continue
@@ -71,19 +80,16 @@ def write_tods(written: NewFeed, schedule: Schedule, folder: Path) -> None:
             service, shift = (before or after or own)[0], 0
             if leg.departure < 0:
                 # GTFS has no time before midnight, so this run belongs to the day before.
-                service, shift, eve = f"{name}-eve", DAY, feed.day.date - datetime.timedelta(1)
-                rows["calendar_dates"] = [(service, f"{eve:%Y%m%d}", "1")]
-            trip_id = f"{name}-{len(rows['trips']) + 1}"
-            rows["trips"].append((name, service, trip_id, bus, _TRIP_TYPES[leg.kind]))
+                service, shift = eve, DAY
+                dates = (date - datetime.timedelta(1) for date in plan.dates)
+                rows["calendar_dates"] = eves + [(eve, f"{date:%Y%m%d}", "1") for date in dates]
+            trip_id = f"{route}-{len(rows['trips']) + 1}"
+            rows["trips"].append((route, service, trip_id, bus, _TRIP_TYPES[leg.kind]))
             calls = (
                 (clock(leg.departure + shift), before[2] if before else stops[leg.origin], "1"),
                 (clock(leg.arrival + shift), after[1] if after else stops[leg.destination], "2"),
             )
             rows["stop_times"] += [(trip_id, time, time, stop, turn) for time, stop, turn in calls]
-    folder.mkdir()
-    for stem, added in rows.items():
-        table = pl.DataFrame(added, schema=dict.fromkeys(_HEADERS[stem], pl.String), orient="row")
-        (folder / f"{stem}_supplement.txt").write_bytes(table.write_csv().encode())
 
 
 def _unused(prefix: str, ids: Iterable[str | None]) -> str:

@@ -1,9 +1,11 @@
-"""The scheduled trips as a GTFS feed for their one date, with the new `block_id`s."""
+"""The scheduled trips as a GTFS feed for their dates, with the new `block_id`s."""
 
+import datetime
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -12,37 +14,56 @@ from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.gtfs.references import follow_trips
 from rlmsa.formats.gtfs.stop_times import ARRIVES, LEAVES
 from rlmsa.formats.tables.frames import ROW
-from rlmsa.problem.errors import InputError
-from rlmsa.problem.schedule import TRIP, Schedule
+from rlmsa.problem.errors import InputError, counted
+from rlmsa.problem.schedule import Schedule, trips_by_bus
 
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
 _REPLACED = {"trips.txt", "frequencies.txt", *STREAMED, *_CALENDARS}
 _ROWS_AT_ONCE = 200_000
 
 
-class NewFeed:
-    """`runs` is the day's runs as they are written, and `notes` what could not be carried over."""
+class DatedPlan(NamedTuple):
+    """A schedule of the feed's day, and all the dates on which those very trips run."""
 
-    def __init__(self, feed: Feed, schedule: Schedule) -> None:
-        self.feed, self.notes, archive = feed, list[str](), feed.archive
-        bus_of = {
-            leg.trip_id: block.bus
-            for block in schedule.blocks
-            for leg in block.legs
-            if leg.kind == TRIP
+    feed: Feed
+    schedule: Schedule
+    dates: Sequence[datetime.date]
+
+
+class NewFeed:
+    """`runs` has each plan's runs as they are written, and `notes` what could not be carried over.
+
+    A trip has one block, so one that several plans share keeps its id only in the first. In the
+    others, the plan's first date is added to it.
+    """
+
+    def __init__(self, plans: Sequence[DatedPlan]) -> None:
+        self.plans, self.notes = plans, list[str]()
+        self.archive = plans[0].feed.archive
+        self.runs: list[pl.DataFrame] = []
+        tables = {
+            name: table
+            for name in sorted(self.archive.files.keys() - _REPLACED)
+            if (table := _table_if_readable(self.archive, name)) is not None
         }
-        buses = [bus_of.get(trip_id) for trip_id in schedule.timetable.trip_ids]
-        self.runs = feed.day.runs.with_columns(bus=pl.Series(buses, dtype=pl.String))
-        self._tables: dict[str, pl.DataFrame] = {}
-        for name in sorted(archive.files.keys() - _REPLACED):
-            if (table := _table_if_readable(archive, name)) is not None:
-                self._tables[name], notes = follow_trips(name, table, self.runs)
-                self.notes += notes
+        # Fares and booking rules keep the calendars that they name, so trips that share one of
+        # those get a service of their own.
+        named = {
+            service
+            for table in tables.values()
+            for column in {"service_id", "prior_notice_service_id"} & set(table.columns)
+            for service in table[column].drop_nulls()
+        }
+        for plan in plans:
+            self.runs.append(self._with_own_ids(plan, named))
+        self._tables = {
+            name: follow_trips(name, table, self.runs, self.notes) for name, table in tables.items()
+        }
         self._drop_lost_translations()
-        self._date_the_services(f"{feed.day.date:%Y%m%d}")
+        self._date_the_services(named)
 
     def write(self, path: Path) -> None:
-        archive, runs = self.feed.archive, self.runs
+        archive, runs = self.archive, pl.concat(self.runs)
         trips = archive.table("trips.txt", only=("trip_id", runs["trip_id"])).unique(
             "trip_id", keep="first"
         )
@@ -59,7 +80,7 @@ class NewFeed:
                     file.writelines(archive.raw(name))
             for name, table in (self._tables | {"trips.txt": trips}).items():
                 _write_table(out, name, [table])
-            _write_table(out, "stop_times.txt", self._stop_times())
+            _write_table(out, "stop_times.txt", self._stop_times(runs))
             if "shape_id" in trips.columns and "shapes.txt" in archive.files:
                 used = "shape_id", trips["shape_id"].unique()
                 _write_table(
@@ -78,39 +99,53 @@ class NewFeed:
             )
             self._tables["translations.txt"] = translations.filter(~lost.fill_null(False))
 
-    def _date_the_services(self, date: str) -> None:
-        """Trips run on the one date. Fares and booking rules keep the calendars that they name,
-        so trips that share one of those get a service of their own."""
-        named = {
-            service
-            for table in self._tables.values()
-            for column in {"service_id", "prior_notice_service_id"} & set(table.columns)
-            for service in table[column].drop_nulls()
-        }
-        own, suffix = set(self.runs["service_id"]), f"-{date}"
-        while any(service + suffix in named | own for service in named & own):
-            suffix += "+"
-        renamed = {service: service + suffix for service in named & own}
-        self.runs = self.runs.with_columns(pl.col("service_id").replace(renamed))
-        kept = "service_id", pl.Series(list(named), dtype=pl.String)
+    def _with_own_ids(self, plan: DatedPlan, named_services: set[str]) -> pl.DataFrame:
+        bus_of = {trip: bus for bus, own in trips_by_bus(plan.schedule).items() for trip in own}
+        buses = [bus_of.get(trip_id) for trip_id in plan.schedule.timetable.trip_ids]
+        runs = plan.feed.day.runs.with_columns(
+            bus=pl.Series(buses, dtype=pl.String), feed_run_id="run_id"
+        )
+        for column, named in (("service_id", named_services), ("run_id", set())):
+            taken = named.union(*(earlier[column] for earlier in self.runs))
+            own, suffix = set(runs[column]), f"-{plan.dates[0]:%Y%m%d}"
+            while not (taken | own).isdisjoint(one + suffix for one in taken & own):
+                suffix += "+"
+            renamed = {one: one + suffix for one in taken & own}
+            runs = runs.with_columns(pl.col(column).replace(renamed))
+            if renamed and column == "run_id":
+                self.notes.append(
+                    f"In gtfs.zip, {counted(len(renamed), 'trip')} of {plan.dates[0]} also run in "
+                    f"another day's blocks, and so have {suffix} after their ids."
+                )
+        return runs
+
+    def _date_the_services(self, named_services: set[str]) -> None:
+        kept = "service_id", pl.Series(list(named_services), dtype=pl.String)
         for name in _CALENDARS:
-            self._tables[name] = self.feed.archive.table(name, ("service_id",), only=kept)
-        today = self.runs.select(
-            pl.col("service_id").unique(maintain_order=True),
-            date=pl.lit(date),
-            exception_type=pl.lit("1"),
+            self._tables[name] = self.archive.table(name, ("service_id",), only=kept)
+        dated = (
+            runs.select(
+                pl.col("service_id").unique(maintain_order=True),
+                date=pl.lit(f"{date:%Y%m%d}"),
+                exception_type=pl.lit("1"),
+            )
+            for plan, runs in zip(self.plans, self.runs, strict=True)
+            for date in plan.dates
         )
         self._tables["calendar_dates.txt"] = pl.concat(
-            [self._tables["calendar_dates.txt"], today], how="diagonal"
+            [self._tables["calendar_dates.txt"], *dated], how="diagonal"
         )
         if (info := self._tables.get("feed_info.txt")) is not None:
-            dates = {"feed_start_date", "feed_end_date"} & set(info.columns)
+            dates = [date for plan in self.plans for date in plan.dates]
+            ends = {"feed_start_date": min(dates), "feed_end_date": max(dates)}
             self._tables["feed_info.txt"] = info.with_columns(
-                pl.lit(date).alias(one) for one in dates
+                pl.lit(f"{date:%Y%m%d}").alias(name)
+                for name, date in ends.items()
+                if name in info.columns
             )
 
-    def _stop_times(self) -> Iterator[pl.DataFrame]:
-        runs = self.runs.select(
+    def _stop_times(self, runs: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        runs = runs.select(
             "trip_id", "run_id", "shift", "stretch", "first_row", "last_row", "departure", "arrival"
         ).select("trip_id", pl.exclude("trip_id").name.prefix("__"))
         start, end = pl.col("__departure"), pl.col("__arrival")
@@ -125,9 +160,9 @@ class NewFeed:
             )
             for name, column in (("arrival_time", ARRIVES), ("departure_time", LEAVES))
         }
-        calls = self.feed.day.calls
+        calls = pl.concat(plan.feed.day.calls for plan in self.plans).unique(ROW).sort(ROW)
         most_runs = int(runs["trip_id"].unique_counts().to_numpy().max())
-        for part in self.feed.archive.parts(
+        for part in self.archive.parts(
             "stop_times.txt", only=("trip_id", runs["trip_id"].unique())
         ):
             columns = [*dict.fromkeys([*part.columns, *times])]

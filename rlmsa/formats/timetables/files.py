@@ -48,6 +48,7 @@ class _Settings(NamedTuple):
     positions: dict[str, tuple[float, float]]
     plug_minutes: float | None = None
     roads: Roads | None = None
+    charge_at_night: bool = False
 
 
 def read_timetable_files(
@@ -116,6 +117,7 @@ def read_timetable_files(
             lose_to_plugging_in(timetable, settings.plug_minutes),
             positions=settings.positions | given.positions,
             _roads=settings.roads,
+            charge_at_night=settings.charge_at_night,
         )
         given.rows |= {trip: one.row for trip, one in listed.items()}
         types = {
@@ -205,7 +207,10 @@ def _read_settings(path: Path) -> _Settings:
         roads = Roads(*map(float, Roads(**stored["roads"]))) if "roads" in stored else None
     except (TypeError, ValueError):
         raise InputError(f"{path / SETTINGS}: roads needs a detour and a speed_kmh.") from None
-    return _Settings(costs, stored.get("max_layover"), positions, stored.get("plug_minutes"), roads)
+    layover, plugging = stored.get("max_layover"), stored.get("plug_minutes")
+    return _Settings(
+        costs, layover, positions, plugging, roads, bool(stored.get("charge_at_night"))
+    )
 
 
 def _speed_notes(timetable: Timetable) -> list[str]:

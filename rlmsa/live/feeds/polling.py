@@ -44,13 +44,15 @@ def secret_from(flag: str, variable: str) -> str:
 
 
 def headers_from(given: Sequence[str]) -> dict[str, str]:
-    headers = {}
+    headers: dict[str, str] = {}
     for text in given:
         if (match := _HEADER.fullmatch(text)) is None:
             raise InputError(
                 "--header: write the header's name, = and the name of the environment variable "
                 "that holds its value, such as x-api-key=FEED_KEY."
             )
+        if match[1].lower() in map(str.lower, headers):
+            raise InputError(f"--header gives {match[1]} twice. Keep one.")
         headers[match[1]] = secret_from(f"--header {match[1]}", match[2])
     return headers
 

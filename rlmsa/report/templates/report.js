@@ -3,8 +3,9 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const [firstHour, lastHour] = data.span;
 const NAMES_WIDTH = 56, DEADHEAD = "#1d2530", DEPOT_RUN = "#9aa5b4", LATE = "#e0261b", CHARGE = "#f2c500";
-const LETTER_WIDTH = 5.8, FEWEST_LETTERS = 4, PAPER_WIDTH = 1000;
-const hasDepots = data.charts[0].blocks.some((legs) => legs[0][2] === -2);
+const LETTER_WIDTH = 5.8, FEWEST_LETTERS = 4, PAPER_WIDTH = 1000, MOST_HOME_LETTERS = 28;
+const SERIES = ["#2b6cb0", "#dd8a1c", "#2f9e6e", "#8e5bb5", "#1d2530", "#1ba3b8", "#b5507f"];
+const hasDepots = data.charts.some(({ blocks }) => blocks.some((legs) => legs[0][2] === -2));
 const tip = document.getElementById("tip");
 const lineChoice = document.getElementById("line");
 const zoomChoice = document.getElementById("zoom");
@@ -74,14 +75,16 @@ function drawBlocks(parent, chart, chosen) {
     .filter(({ legs }) => chosen === null || legs.some((leg) => leg[2] === chosen));
   add(parent, "h3", {}, `${chart.name}: ${rows.length} of ${chart.buses.length} buses`);
   const box = add(parent, "div", { class: "chart" });
-  const width = Math.max(parent.clientWidth - NAMES_WIDTH - 20, 300) * Number(zoomChoice.value);
+  const homeLetters = Math.min(Math.max(0, ...data.charts.flatMap(({ homes }) => homes.map((home) => home.length))), MOST_HOME_LETTERS);
+  const left = NAMES_WIDTH + homeLetters * LETTER_WIDTH;
+  const width = Math.max(parent.clientWidth - left - 20, 300) * Number(zoomChoice.value);
   const rowHeight = rows.length > 40 ? 13 : 20, height = rows.length * rowHeight, x = timeScale(width);
-  const axis = add(box, "svg", { class: "axis", width: width + NAMES_WIDTH, height: 20 });
+  const axis = add(box, "svg", { class: "axis", width: width + left, height: 20 });
   const body = add(box, "div", { class: "rows" });
-  const names = add(body, "svg", { class: "names", width: NAMES_WIDTH, height });
+  const names = add(body, "svg", { class: "names", width: left, height });
   const bars = add(body, "svg", { class: "bars", width, height, role: "img", "aria-label": `Blocks of ${chart.name}` });
   for (const hour of hourMarks(width)) {
-    add(axis, "text", { x: NAMES_WIDTH + x(hour * 3600) + 2, y: 14 }, clock(hour * 3600));
+    add(axis, "text", { x: left + x(hour * 3600) + 2, y: 14 }, clock(hour * 3600));
     add(bars, "path", { d: `M${x(hour * 3600)} 0v${height}`, stroke: "#e6eaf0" });
   }
   const paths = new Map();
@@ -89,9 +92,10 @@ function drawBlocks(parent, chart, chosen) {
     const wide = Math.max(x(to) - x(from) - 0.6, 1.5).toFixed(1);
     paths.set(key, (paths.get(key) ?? "") + `M${x(from).toFixed(1)} ${top}h${wide}v${tall}h-${wide}z`);
   };
-  rows.forEach(({ bus, legs }, row) => {
-    const top = row * rowHeight;
-    add(names, "text", { x: NAMES_WIDTH - 6, y: top + rowHeight / 2 + 4, "text-anchor": "end" }, bus);
+  rows.forEach(({ bus, home, legs }, row) => {
+    const top = row * rowHeight, y = top + rowHeight / 2 + 4;
+    if (home) add(names, "text", { x: 4, y, class: "home" }, home.length > homeLetters ? `${home.slice(0, homeLetters - 1)}…` : home);
+    add(names, "text", { x: left - 6, y, "text-anchor": "end" }, bus);
     for (const [departure, arrival, line, , , , late] of legs) {
       if (line === -4) rectangle(line, departure, arrival, top + 3, rowHeight - 6);
       else if (line < 0) rectangle(line, departure, arrival, top + rowHeight / 2 - 2, 4);
@@ -126,13 +130,17 @@ function openAtEachMinute(intervals) {
 function drawService(parent, chosen) {
   const running = (chart) => openAtEachMinute(chart.blocks.flat().filter((leg) => leg[2] >= 0 && (chosen === null || leg[2] === chosen)));
   const subject = data.charts.at(-1);
-  const series = [{ name: "On a trip", colour: "#2b6cb0", counts: running(subject) }];
-  if (data.charts.length > 1) series.unshift({ name: "On a trip, as planned", colour: "#dd8a1c", counts: running(data.charts[0]) });
-  if (chosen === null) {
-    const edges = (kind, end) => subject.blocks.flat().filter((leg) => leg[2] === kind).map((leg) => leg[end]);
+  const out = ({ blocks }) => {
+    const edges = (kind, end) => blocks.flat().filter((leg) => leg[2] === kind).map((leg) => leg[end]);
     const returns = edges(-3, 1);
-    const spans = hasDepots ? edges(-2, 0).map((start, at) => [start, returns[at]]) : subject.blocks.map((legs) => [legs[0][0], legs.at(-1)[1]]);
-    series.unshift({ name: hasDepots ? "Out of the depot" : "Between first and last trip", colour: "#9aa5b4", counts: openAtEachMinute(spans) });
+    return openAtEachMinute(returns.length ? edges(-2, 0).map((start, at) => [start, returns[at]]) : blocks.map((legs) => [legs[0][0], legs.at(-1)[1]]));
+  };
+  let series = [{ name: "On a trip", colour: "#2b6cb0", counts: running(subject) }];
+  if (data.overview) {
+    series = data.charts.map((chart, at) => ({ name: chart.name, colour: SERIES[at % SERIES.length], counts: chosen === null ? out(chart) : running(chart) }));
+  } else {
+    if (data.charts.length > 1) series.unshift({ name: "On a trip, as planned", colour: "#dd8a1c", counts: running(data.charts[0]) });
+    if (chosen === null) series.unshift({ name: hasDepots ? "Out of the depot" : "Between first and last trip", colour: "#9aa5b4", counts: out(subject) });
   }
   const width = Math.max(parent.clientWidth - NAMES_WIDTH - 20, 300), height = 200, x = timeScale(width);
   const most = Math.max(1, ...series.map(({ counts }) => Math.max(...counts)));
@@ -166,8 +174,8 @@ function draw() {
 const legend = document.getElementById("legend");
 addKey(legend, "span", DEADHEAD, "Deadhead", 4);
 if (hasDepots) addKey(legend, "span", DEPOT_RUN, "Pull-out or pull-in", 4);
-if (data.charts[0].blocks.some((legs) => legs.some((leg) => leg[2] === -4))) addKey(legend, "span", CHARGE, "Charging", 7);
-if (data.charts.length > 1) addKey(legend, "span", LATE, "Left late", 4);
+if (data.charts.some(({ blocks }) => blocks.flat().some((leg) => leg[2] === -4))) addKey(legend, "span", CHARGE, "Charging", 7);
+if (data.charts.length > 1 && !data.overview) addKey(legend, "span", LATE, "Left late", 4);
 data.lines.forEach(({ name, colour }, at) => {
   add(lineChoice, "option", { value: at }, name);
   addKey(legend, "button", colour, name).addEventListener("click", () => {

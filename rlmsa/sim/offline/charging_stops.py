@@ -195,6 +195,8 @@ def pay_way(
     pull_in = int(cheapest_way(day, connect(bus.subfleet, trip, NONE, bus.spent))[1].seconds)
     episode.deadhead += int(way.seconds) + pull_in - bus.pull_in
     episode.layover += int(way.layover)
+    if bus.trip != NONE and site != NONE:
+        episode.later_pull_outs += day.sites[site].point == day.kinds[bus.subfleet].home
     bus.pull_in = pull_in
 
 

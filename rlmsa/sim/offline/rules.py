@@ -32,9 +32,10 @@ def _recall_stranded(days: Days, state: OfflineState, copy: int) -> None:
                 break
             before, bound = trips[bus.trip], last.preceding != NONE
             bus.point = before.destination
-            seconds, layover = link(days, day, bus.subfleet, before, bus.point, last)
+            seconds, layover, by_depot = link(days, day, bus.subfleet, before, bus.point, last)
             episode.deadhead += way_home(days, day, bus.subfleet, bus.point) - seconds
             episode.layover -= layover
+            episode.later_pull_outs -= by_depot
             episode.changes -= before.line != last.line
 
 
@@ -60,9 +61,10 @@ def _start_of_subfleet(days: Days, state: OfflineState, copy: int, subfleet: int
 def _pay_link(days: Days, episode: Records, bus: Records, point: int, trip: Records) -> None:
     day, seconds = episode.day, days.deadhead[episode.day, point, trip.origin] + 0
     if bus.trip != NONE:
-        seconds, layover = link(days, day, bus.subfleet, bus, point, trip)
+        seconds, layover, by_depot = link(days, day, bus.subfleet, bus, point, trip)
         seconds -= way_home(days, day, bus.subfleet, point)
         episode.layover += layover
+        episode.later_pull_outs += by_depot
     episode.deadhead += seconds + way_home(days, day, bus.subfleet, trip.destination)
 
 

@@ -36,6 +36,8 @@ def _leave(online: Online, copy: int, bus: Records) -> None:
     if not bus.at_home:
         bus.stood += 0 if is_parked(online, copy, bus) else now - bus.arrival
         bus.layover += now - bus.arrival
+    elif bus.used:
+        online.state.episodes[copy].later_pull_outs += 1
     bus.at_home = False
 
 

@@ -40,10 +40,13 @@ def run_flat(online: Online, copy: int, bus: Records) -> None:
         _lose_trip(online, copy, bus)
     else:
         episode.deadhead -= bus.arrival - bus.left_at
-    if _latest_order(online, copy, bus, True) == NONE:
+    before = _latest_order(online, copy, bus, True)
+    if before == NONE:
         bus.used = False
         episode.buses -= 1
         episode.surcharge -= online.days.subfleets[episode.day, bus.subfleet].surcharge
+    elif online.days.info[episode.day].depots and online.state.orders[copy, before].action == MOVE:
+        episode.later_pull_outs -= online.state.orders[copy, before].target == bus.home
     bus.point, bus.arrival = bus.left, episode.now
     bus.running = bus.at_home = False
     bus.kwh_ahead = 0

@@ -30,6 +30,7 @@ from rlmsa.sim.charging import Batteries
 from rlmsa.sim.state import NONE
 from rlmsa.sim.steps import STEP
 from rlmsa.solvers.cuts import Cut
+from rlmsa.solvers.electric.placing import charged_around
 
 # An exchange takes so many buses of the plan, new buses, and trips that have no bus.
 _MOST_BUSES = 24
@@ -74,10 +75,8 @@ def fit_plugs(day: ElectricDay, blocks: Blocks, others: Blocks) -> Blocks | None
     if not day.limits_plugs or (day.free_plugs(others.join(blocks)) >= 0).all():
         return others.join(blocks)
     for at in range(blocks.size):
-        free = day.free_plugs(others)
-        # A slight price keeps a bus from holding a plug for longer than it needs.
-        plugs = plug_prices(1e-6 * day.bus / np.maximum(free, 1), free)
-        if not (own := charged(day.forward, blocks.take(np.array([at])), plugs).possible()).size:
+        own = charged_around(day, blocks.take(np.array([at])), day.free_plugs(others))
+        if np.isinf(own.cost[0]):
             return None
         others = others.join(own)
     return others

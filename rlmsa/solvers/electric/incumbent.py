@@ -47,7 +47,7 @@ class ElectricIncumbent(Incumbent[Blocks]):
         self.ties_broken &= timetable._risk is None or bool(timetable._risk.late_minute)
         goal = whole_weights(timetable)
         step = np.gcd.reduce(
-            [*np.ravel(goal.bus), goal.second, goal.layover, goal.late, goal.change]
+            [*np.ravel(goal.bus), goal.second, goal.layover, goal.late, goal.change, goal.pull_out]
         )
         self._step = float(step * self.day.bus / np.min(goal.bus))
 

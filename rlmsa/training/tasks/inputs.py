@@ -66,7 +66,7 @@ def fingerprint(timetables: Sequence[Timetable]) -> str:
             hashed.update(column.astype(np.int64).tobytes())
         rest = repr((t.costs, None if t.fleet is None else t.fleet.tolist()))
         # What a timetable does not use is left out, so that stored runs keep their prints.
-        for name in ("changed_link", "layover_minute", "line_change"):
+        for name in ("pull_out", "changed_link", "layover_minute", "line_change"):
             rest = rest.replace(f", {name}=0.0)", ")")
         hashed.update(rest.encode())
         if t.by_subfleet:

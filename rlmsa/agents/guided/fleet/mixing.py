@@ -94,7 +94,7 @@ def _free_links(
                 break
             rest = ready[piece] - arrival[piece]
             gap = gap_of(destination[piece], origin[after], arrival[piece], departure[after], rest)
-            way, layover = staying_out(gap, seconds, limit)
+            way, layover, _ = staying_out(gap, seconds, limit)
             if after == own or way == NONE:
                 continue
             cost = (

@@ -30,8 +30,8 @@ STEP = record("next came_from goes_to until best", "fresh price worth to_come", 
 # (`onward`), if it cannot (`drifting`), and if it trades no more (`fixed`); and the cost of going
 # `home` after it, and of running it with a `new` bus. The flow `starts` so many from then on.
 OPTION = record("starts", "onward drifting fixed home new")
-# What a bus, a second of deadhead or of layover and a change of line cost.
-UNITS = record("", "bus second layover change")
+# What a bus, a second of deadhead or of layover, a change of line and a pull-out cost.
+UNITS = record("", "bus second layover change pull_out")
 MOST_REGRET = 3.0
 # What it costs to depart from the flow's depot runs, whose prices hold only for small changes.
 STRAY = 0.15
@@ -97,7 +97,7 @@ def pooled_routes(timetable: Timetable) -> RoutePrices:
     begins = routes.covered & ~np.isin(each, routes.after)
     options["starts"][first[begins], routes.came_by[begins]] = 1
     options["starts"] = options["starts"][::-1].cumsum(axis=0)[::-1]
-    units = np.array((timetable.subfleets.cost.min(), *weights), UNITS)
+    units = np.array((timetable.subfleets.cost.min(), *weights, goal.pull_out / unit), UNITS)
     return RoutePrices(units, steps, options, potential[graph.arcs.tail[graph.arcs.fleet]])
 
 
@@ -145,10 +145,10 @@ def _depot_costs(graph: Graph, reduced: Array) -> Array:
 def cost_of_link(days: Days, routes: RoutePrices, day: int, bus: Records, number: int) -> float:
     """From where a used bus is to a trip, or infinite."""
     trip, units = days.trips[day, number], routes.units[day]
-    seconds, layover = link(days, day, bus.subfleet, bus, bus.point, trip)
+    seconds, layover, by_depot = link(days, day, bus.subfleet, bus, bus.point, trip)
     if seconds == NONE or not days.fits[day, number, bus.subfleet]:
         return np.inf
-    cost = units.second * seconds + units.layover * layover
+    cost = units.second * seconds + units.layover * layover + units.pull_out * by_depot
     cost += units.change * (days.trips[day, bus.trip].line != trip.line)
     return cost + routes.steps[day, bus.trip].worth - routes.steps[day, number].price
 

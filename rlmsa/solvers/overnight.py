@@ -1,0 +1,73 @@
+"""Any method, as it keeps the rule that every bus is full again by its next pull-out."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+
+from rlmsa.checker.night import nights
+from rlmsa.problem.edits import by_day
+from rlmsa.problem.errors import counted
+from rlmsa.problem.schedule import Block, Schedule, trips_by_bus
+from rlmsa.problem.timetable import Timetable
+from rlmsa.solvers.exact import plain_bound
+from rlmsa.solvers.found import Found
+
+
+def with_charged_nights(
+    run: Callable[[Timetable], Found], timetable: Timetable, seconds: float
+) -> Found:
+    """The method plans the day, whose bound still holds, and the night is then mended."""
+    found = run(by_day(timetable))
+    schedule = found.schedule
+    if short := sum(len(night.short) for night in nights(schedule)):
+        from rlmsa.solvers.electric.night import fill_at_night
+
+        mended = fill_at_night(schedule, 0 if found.interrupted else seconds, found.kept is None)
+        schedule = _in_place_of(schedule, mended)
+        notes = *found.notes, _note(found.schedule, schedule, short)
+        found = found._replace(notes=notes, kept=found.kept and found.kept.with_nights(schedule))
+    ruled = replace(schedule.timetable, depots=timetable.depots, charge_at_night=True)
+    return found._replace(schedule=replace(schedule, timetable=ruled))
+
+
+def _in_place_of(old: Schedule, new: Schedule) -> Schedule:
+    """With the old one's bound, and where it was planned again, its buses' names."""
+    bound = old.bound
+    if bound is not None:
+        bound = min(bound if new.uncovered == old.uncovered else plain_bound(new), new.cost)
+    if old.previous is None:
+        return replace(new, bound=bound)
+    bus_of = {trip: bus for bus, trips in trips_by_bus(old).items() for trip in trips}
+    shared = Counter(
+        (bus, bus_of[trip])
+        for bus, trips in trips_by_bus(new).items()
+        for trip in trips
+        if trip in bus_of
+    )
+    names: dict[str, str] = {}
+    for (bus, name), _ in shared.most_common():
+        if bus not in names and name not in names.values():
+            names[bus] = name
+    unused = (
+        name for name in map(str, count(1)) if name not in {*bus_of.values(), *(old.previous or ())}
+    )
+    blocks = tuple(Block(names.get(bus) or next(unused), legs) for bus, legs in new.blocks)
+    types = {
+        own.bus: new.vehicle_types[bus] for own, (bus, _) in zip(blocks, new.blocks, strict=True)
+    }
+    return Schedule(new.timetable, blocks, types, bound, old.previous)
+
+
+def _note(old: Schedule, new: Schedule, short: int) -> str:
+    note = (
+        f"The plan was changed for the night. Before, it had {counted(old.buses, 'bus')} and cost "
+        f"{old.cost:,.1f}, and {short:,} could not be filled. The bound leaves out the night's "
+        "plugs and hours."
+    )
+    if (lost := new.uncovered - old.uncovered) > 0:
+        note += (
+            f" No way was found to put back the charge for {counted(lost, 'trip')}, now uncovered: "
+            "the depots need more plugs or more power."
+        )
+    return note
