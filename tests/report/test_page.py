@@ -41,7 +41,14 @@ def small():
 
 def test_figures_hover_and_filter(report):
     page = report(small(), "schedule")
-    assert page.locator(".headline strong").all_inner_texts() == ["2", "10", "3 of 3", "1", "0.00%"]
+    assert page.locator(".headline strong").all_inner_texts() == [
+        "2",
+        "2.9",
+        "10",
+        "3 of 3",
+        "1",
+        "0.00%",
+    ]
     page.locator('path[data-line="-1"]').hover()
     assert page.inner_text("#tip") == "Bus 1: Deadhead\nB → C\n06:35 to 06:45 (10 min)"
     page.select_option("#line", label=HOSTILE)

@@ -52,7 +52,9 @@ def test_kept_blocks_are_valid_and_whole_unless_named(seed):
     diesel = chains_of(rlmsa.solve(without_batteries(table), "greedy"))
     listed = {str(at): ListedBlock(chain.trips) for at, chain in enumerate(diesel)}
     kept = keep_blocks(table, listed)
-    assert rlmsa.check(kept.schedule).valid and kept.schedule.cost <= kept.apart.cost + 1e-9
+    assert rlmsa.check(kept.schedule).valid
+    # A bus for each may be more than the fleet has.
+    assert kept.schedule.cost <= kept.apart.cost + 1e-9 or not rlmsa.check(kept.apart).valid
     run = [list(chain.trips) for chain in chains_of(kept.apart)]
     assert {name for name, one in listed.items() if list(one.trips) not in run} == set(kept.lacks)
 
