@@ -152,3 +152,17 @@ def test_charge_goes_by_the_plan_until_it_is_posted(tmp_path):
     assert percents()["8"] == 40 and "1 of 2 buses" in desk.room.charge_note()
     with pytest.raises(ValueError, match="from 0 to 100 kWh"):
         desk.room.post_charge("8", 101, None, desk.room.now)
+
+
+def test_a_bus_that_stays_at_another_terminal_is_not_taken_to_be_on_its_way(tmp_path):
+    desk = Desk(tmp_path, city(tmp_path, ["x1 x N 06:00", "x2 x C 07:35", "y1 y mid 06:00"]))
+    desk.drive("05:59", "06:35", northward("7", "x1", "06:00", 30))
+
+    def point():
+        bus = desk.day.seen.buses[desk.day.duties.bus_called("7")]
+        return desk.day.planned.timetable.points[bus.point]
+
+    desk.drive("07:20", "07:22", lambda minute: ("7", "x1", 2 / 3))
+    assert point() == "North"
+    desk.drive("07:30", "07:32", lambda minute: ("7", "x1", 2 / 3))
+    assert point() == "Middle"

@@ -1,4 +1,4 @@
-"""Paid hours, the night, a mixed fleet and the week, as a planner would run them."""
+"""Paid hours and the week, as a planner would run them."""
 
 import json
 from pathlib import Path
@@ -11,14 +11,18 @@ from rlmsa.report.terminal import markdown_table
 
 _CITIES = "kingston", "tampa-hart"
 _WEEK = "tampa-hart", "2018-07-09"
+_WEEK_SECONDS = 20
 _HOURS_HEADER = "", "blocks", "buses", "hours out", "pull-outs", "deadhead min", "gap %", "s"
 
 
+def _depots(city: str) -> list[str]:
+    return [f"--depot={name}={lat},{lon}" for name, _, lat, lon in DEPOTS[city]]
+
+
 def _schedule(data: Path, city: str, *options: object) -> tuple[dict[str, Any], float]:
-    depots = [f"--depot={name}={lat},{lon}" for name, _, lat, lon in DEPOTS[city]]
     with TemporaryDirectory() as folder:
         out = "--out", Path(folder) / "plan", "--json"
-        ran = run_rlmsa("schedule", real_path(data, city), *depots, *options, *out)
+        ran = run_rlmsa("schedule", real_path(data, city), *options, *out, watch=False)
     return json.loads(ran.output), ran.seconds
 
 
@@ -32,7 +36,9 @@ def hours(data: Path) -> str:
     rows = []
     for city in _CITIES:
         for objective in ("cost", "hours"):
-            found, _ = _schedule(data, city, "--date", FEEDS[city], "--objective", objective)
+            found, _ = _schedule(
+                data, city, *_depots(city), "--date", FEEDS[city], "--objective", objective
+            )
             measured = f"{found['gap_percent']:.2f}", f"{found['seconds']:.0f}"
             rows.append((city, f"`--objective {objective}`", *_cells(found), *measured))
             rows.append((city, "the agency's, joined by it", *_cells(found["agency"]), "", ""))
@@ -41,12 +47,10 @@ def hours(data: Path) -> str:
 
 def week(data: Path) -> str:
     city, first = _WEEK
-    whole, seconds = _schedule(data, city, "--objective", "hours", "--week", first)
-    rows, apart = [], 0.0
-    for day in whole["days"]:
-        alone, own = _schedule(data, city, "--objective", "hours", "--date", day["dates"][0])
-        rows.append((f"{day['dates'][0]} alone", 1, *_cells(alone), f"{own:.1f}"))
-        apart += own
-    rows.append(("those apart", len(rows), "", "", "", "", f"{apart:.1f}"))
-    rows.append(("`--week`", len(whole["dates"]), *_cells(whole), f"{seconds:.1f}"))
-    return markdown_table(("", "dates", *_HOURS_HEADER[2:6], "command s"), rows)
+    hourly = *_depots(city), "--objective", "hours", "--time-limit", _WEEK_SECONDS
+    rows = []
+    for name, options in (("no depots", ()), (f"depots and hours, {_WEEK_SECONDS} s", hourly)):
+        whole, seconds = _schedule(data, city, *options, "--week", first)
+        apart = [_schedule(data, city, *options, "--date", day["folder"]) for day in whole["days"]]
+        rows.append((name, len(apart), f"{seconds:.1f}", f"{sum(own for _, own in apart):.1f}"))
+    return markdown_table(("", "different days", "`--week`, s", "those days apart, s"), rows)

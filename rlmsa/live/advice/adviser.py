@@ -90,7 +90,8 @@ class Adviser:
 
         def is_allowed(change: Change) -> bool:
             is_new = refused.isdisjoint(words.links_of(change))
-            return change.saving > self._least_saving and is_new and self._keeps_promises(change)
+            pays = change.saving > self._least_saving and change.plain_saving > 0
+            return pays and is_new and self._keeps_promises(change)
 
         for change in cutter.changes(self._wishes(situation, routes), sorted(free), is_allowed):
             too_late, in_time = change.deadlines()

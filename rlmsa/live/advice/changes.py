@@ -64,6 +64,18 @@ class Change:
         return sum(self.before[bus].cost - self.after[bus].cost for bus in self.new)
 
     @cached_property
+    def plain_saving(self) -> float:
+        """Of what a controller is told, with no allowance for what may go wrong later."""
+        costs = self.timetable.costs
+        before, after = self.totals(self.old, self.before), self.totals(self.new, self.after)
+        return (
+            costs.uncovered * (before.lost - after.lost)
+            + costs.late_minute * (before.late_seconds - after.late_seconds) / MINUTE
+            + costs.deadhead_minute * (before.empty_seconds - after.empty_seconds) / MINUTE
+            - costs.changed_link * len(self.links)
+        )
+
+    @cached_property
     def links(self) -> list[Link]:
         """The trips that their bus comes to from another than was planned, in order of time."""
         usual = {pair for bus, route in self.old.items() for pair in self._pairs(bus, route)}

@@ -26,6 +26,8 @@ from rlmsa.sim.state import NONE
 # A bus this near to an end of its way is at that stop, and one that has gone less far stands still.
 _AT_STOP_METRES = 120
 _MOVED_METRES = 30
+# Two positions of a bus that stands may be this far apart.
+_STANDING_METRES = 60
 # A bus may park this far along its way, and come back to its first stop.
 _PARKING_METRES = 1000
 # No bus is believed to run earlier than the first of these near its start, or the second at all.
@@ -43,7 +45,8 @@ _MOST_VEHICLES = 20_000
 
 @dataclass
 class SeenVehicle:
-    """`trip` is the last that it has set off on, and `named` the one that it shows."""
+    """`trip` is the last that it has set off on, and `named` the one that it shows. It has not
+    moved `since` that time."""
 
     id: str
     label: str
@@ -53,6 +56,7 @@ class SeenVehicle:
     north: float = np.nan
     trip: int = NONE
     named: int = NONE
+    since: float = np.inf
 
     @property
     def place(self) -> complex:
@@ -93,6 +97,8 @@ class Tracker:
             vehicle.located = time
             vehicle.heard = max(vehicle.heard, time)
             place = self._day.patterns.place(*report.place) if report.place else np.nan * 1j
+            if not abs(place - vehicle.place) <= _STANDING_METRES:
+                vehicle.since = time
             vehicle.east, vehicle.north = place.real, place.imag
             if named not in (NONE, vehicle.named, vehicle.trip) and self._announce(
                 named, number, time

@@ -24,6 +24,8 @@ _NEAR_METRES = 400
 _ON_ITS_WAY_SECONDS = 15 * MINUTE
 # A trip that has not left by then is no longer its bus's next.
 _OVERDUE_SECONDS = HOUR
+# A bus that stands so long at another terminal, when it should be on its way, is not coming.
+_STANDING_SECONDS = 45
 
 
 class Bus(NamedTuple):
@@ -147,6 +149,19 @@ class Whereabouts:
         roads = table._roads or Roads()
         seconds = abs(place - vehicle.place) / 1000 * roads.detour / roads.speed_kmh * HOUR
         ready = max(bus.ready, vehicle.located + seconds)
+        is_overdue = ready > table.departure[bus.route[0]]
+        if is_overdue and (point := self._standing_at(vehicle)) != NONE:
+            return bus._replace(is_known=True, point=point, has_moved=True)
         is_due = table.departure[bus.route[0]] - ready <= _ON_ITS_WAY_SECONDS
         is_coming = is_due or (origin != bus.point and not table.depots)
         return bus._replace(is_known=bool(is_coming), point=origin, ready=ready, has_moved=True)
+
+    def _standing_at(self, vehicle: SeenVehicle) -> int:
+        table = self._day.timetable
+        if vehicle.located - vehicle.since < _STANDING_SECONDS or not table.positions:
+            return NONE
+        metres = abs(
+            self._day.patterns.place(*np.array([*table.positions.values()]).T) - vehicle.place
+        )
+        nearest = [*table.positions][int(metres.argmin())]
+        return table.point_index[nearest] if metres.min() <= _NEAR_METRES else NONE
