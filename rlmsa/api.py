@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from rlmsa.formats.consumption import Consumptions
     from rlmsa.formats.delays import Delays
     from rlmsa.formats.outages import Outages
+    from rlmsa.formats.tables.choices import Given
     from rlmsa.problem.history import History
 
 METHODS = ("exact", "greedy", "alns", "policy")
@@ -266,6 +267,7 @@ def simulate(
     consumption: "Consumptions" = None,
     charger_out: "Outages" = None,
     reveal: str = "noisy",
+    columns: "Given" = None,
 ) -> "DrivenDay":
     """One checked day from a plan, or from a timetable's optimum. `max_late` is in minutes.
 
@@ -276,24 +278,26 @@ def simulate(
     from rlmsa.dispatch.dispatchers import dispatcher as make_dispatcher
     from rlmsa.dispatch.dispatchers import require_known
     from rlmsa.formats.delays import delay_model
+    from rlmsa.formats.tables.choices import choosing
     from rlmsa.sim.online.conditions import read_hazards
 
     timetable = plan if isinstance(plan, Timetable) else plan.timetable
     # What is wrong with these is said before any solving.
     require_known(dispatcher)
-    delay_model(delays)
-    read_hazards([timetable], breakdowns, consumption, charger_out, reveal)
-    plan = solve(plan, "exact", delays=history) if isinstance(plan, Timetable) else plan
-    operation = Operation(plan, spares, max_late, history)
-    day = Day(
-        operation,
-        delays,
-        seed,
-        breakdowns=breakdowns,
-        reveal=reveal,
-        consumption=consumption,
-        charger_out=charger_out,
-    )
+    with choosing(columns):
+        delay_model(delays)
+        read_hazards([timetable], breakdowns, consumption, charger_out, reveal)
+        plan = solve(plan, "exact", delays=history) if isinstance(plan, Timetable) else plan
+        operation = Operation(plan, spares, max_late, history)
+        day = Day(
+            operation,
+            delays,
+            seed,
+            breakdowns=breakdowns,
+            reveal=reveal,
+            consumption=consumption,
+            charger_out=charger_out,
+        )
     return day.drive(make_dispatcher(dispatcher, operation, policy=policy))
 
 

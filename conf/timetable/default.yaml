@@ -18,6 +18,7 @@ merge_metres: null
 detour: null
 speed_kmh: null
 encoding: null
+columns: null # such as ["day=Service name"]
 day: null
 day_starts: null
 depots: null

@@ -22,6 +22,7 @@ from rlmsa.formats.breakdowns import read_breakdowns
 from rlmsa.formats.consumption import is_consumption_file, read_consumption, read_factor
 from rlmsa.formats.delays import delay_model
 from rlmsa.formats.outages import read_outages
+from rlmsa.formats.tables.choices import require_met
 from rlmsa.problem.clock import to_seconds
 from rlmsa.problem.driven import Consumption, Driven
 from rlmsa.problem.errors import counted, require_number
@@ -71,6 +72,7 @@ def check(
         )
         if consumption is not None:
             driven = _with_consumption(driven, schedule, consumption, source.encoding)
+    require_met()
     verdict = check_blocks(schedule, driven)
     lines = [*map(str, verdict.violations)]
     lines += [f"uncovered: no bus runs trip {trip_id}" for trip_id in verdict.uncovered_trips]

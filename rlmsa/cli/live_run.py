@@ -20,6 +20,7 @@ from rlmsa.formats.delays import delay_model
 from rlmsa.formats.gtfs.archive import is_feed
 from rlmsa.formats.gtfs.reader import Feed
 from rlmsa.formats.tables.cells import CellError, as_clock
+from rlmsa.formats.tables.choices import require_met
 from rlmsa.generator.networks import generate
 from rlmsa.live.advice.adviser import AdviceRules
 from rlmsa.live.demo import town
@@ -90,6 +91,8 @@ def run_live(options: LiveOptions) -> None:
         # Whatever is wrong with the first day shows before anything is written.
         with Bars().status("Planning the day"):
             planner.prepare()
+        if not options.delays:
+            require_met()
         with write_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
         store = held.enter_context(closing(Store(folder / STATE_FILE, source)))

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Sequence
+from contextvars import copy_context
 from importlib.metadata import version
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from rlmsa.cli.check import check
 from rlmsa.cli.compare import compare
 from rlmsa.cli.evaluate import evaluate
 from rlmsa.cli.experiments import benchmark, reproduce
+from rlmsa.cli.inspect import inspect
 from rlmsa.cli.live import live
 from rlmsa.cli.repeats import SingleValuedCommand
 from rlmsa.cli.schedule import schedule
@@ -21,7 +23,7 @@ from rlmsa.problem.errors import InputError
 from rlmsa.report.terminal import plain
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (schedule, check, simulate, live):
+for command in (schedule, check, simulate, live, inspect):
     app.command(cls=SingleValuedCommand)(command)
 app.command(
     add_help_option=False,
@@ -50,7 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="rlmsa")
+        # What --columns says holds for this command alone.
+        copy_context().run(app, arguments, prog_name="rlmsa")
     except InputError as error:
         print(f"error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)

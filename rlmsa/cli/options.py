@@ -15,6 +15,7 @@ from rlmsa.formats.history import read_history
 from rlmsa.formats.links import with_links
 from rlmsa.formats.reading import read_source
 from rlmsa.formats.tables.cells import CellError, as_number
+from rlmsa.formats.tables.choices import choose
 from rlmsa.formats.tables.units import KMH, KWH, KWH_PER_KM, METRES, MINUTES, SECONDS, Quantity
 from rlmsa.formats.timetables.fleet_tables import DEFAULT_KWH_PER_KM, FleetOptions
 from rlmsa.formats.timetables.own_blocks import Blocks
@@ -272,10 +273,15 @@ def reader_options(
         _rule(f"Any of {', '.join(_WEIGHTS)}.", "NAME=WEIGHT"),
     ] = None,
     currency: Annotated[str | None, _rule("The unit of your costs, such as EUR.", "NAME")] = None,
+    columns: Annotated[
+        list[str] | None,
+        _tables("Which column is which, in any table; unused= passes one over.", "OURS=THEIRS"),
+    ] = None,
     encoding: Annotated[
         str | None, Option(help="For files that are not UTF-8, such as cp1251.")
     ] = None,
 ) -> Reader:
+    choose(columns)
     dates = tuple(sorted({*map(parse_date, date or ())}))
     options = FeedOptions(
         dates[0] if dates else None,

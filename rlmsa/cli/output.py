@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple, Protocol
 from typer import Option
 
 from rlmsa.formats.atomic import creating, fresh_name, other_files, require_free, reserved
+from rlmsa.formats.tables.choices import require_met
 from rlmsa.problem.errors import InputError
 from rlmsa.report.page import Table
 from rlmsa.report.terminal import Bars, plain, print_table
@@ -77,6 +78,7 @@ class Output(NamedTuple):
         return folder
 
     def deliver(self, title: str, result: Report, folder: Path) -> None:
+        require_met()
         replaceable = _RESULT_FILES if self.overwrite else ()
         with Bars().status(f"Writing {folder}"), creating(folder, replaceable) as draft:
             result.write(draft)

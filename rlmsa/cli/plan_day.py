@@ -22,6 +22,7 @@ from rlmsa.cli.options import (
 from rlmsa.cli.own_blocks import keeping_solver, listed_blocks, old_plan, start_of
 from rlmsa.formats.delays import delay_model
 from rlmsa.formats.gtfs.saved_feed import SAVED_FEED, read_saved_feed
+from rlmsa.formats.tables.choices import require_met
 from rlmsa.problem.edits import by_day, without_batteries
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.schedule import Schedule
@@ -81,6 +82,7 @@ def plan_day(source: Source, wishes: Wishes) -> Planning:
     solver = _solver(source, wishes, first, bars, notes)
     records = source.history(wishes.history)
     model = delay_model(wishes.delays, source.encoding) if wishes.delays else records
+    require_met()
     how = f" by {wishes.method}" if wishes.method else ""
     with bars.status(f"Scheduling the {len(timetable):,} trips of {timetable.name}{how}"):
         started = time.perf_counter()

@@ -61,7 +61,7 @@ def as_pieces(timetable: Timetable, runs: Sequence[Sequence[int]], lenient: bool
     links = cheapest_links(timetable, before[None], after[None], subfleets.home[:, None])
     # A planner's own block cannot have spent longer on a deadhead than the gap that it leaves.
     gaps = timetable.departure[after] - timetable.arrival[before]
-    seconds = np.where(links.seconds < 0, gaps, np.minimum(links.seconds, gaps))
+    seconds = np.minimum(np.maximum(links.seconds, 0), gaps)
     layover = np.where(links.by_depot, 0, gaps - seconds)
     whole = replace(
         select(replace(timetable, next_trips={}), first),

@@ -10,9 +10,10 @@ _PATTERNS = {
     PULL_OUT: "pullout|depotout|garageout|fromdepot|fromgarage|ausfahrt|ausruck|^po$",
     PULL_IN: "pullin|pullback|depotin|garagein|todepot|togarage|einfahrt|einruck|^pi$",
     DEADHEAD: "dead(head|run|mile)|empty|no[nt](in)?(revenue|service)|outofservice|positioning|"
-    "leerfahrt|^(dh|dead|nis)$",
+    "leerfahrt|hautlepied|^(dh|dead|nis|hlp|light|leer|(en)?vacio)$",
     CHARGE: "charg|^laden",
-    STANDING: "layover|recovery|break|meal|idle|parking|wait|standby|sign(on|off)|fuel|pause",
+    STANDING: "layover|recovery|break|meal|idle|parking|wait|standby|sign(on|off)|fuel|pause|"
+    "checks?$|inspection|walk(a)?round|pretrip|^prep|clean|wash",
 }
 # In a column of lines, only these cannot be a line's name.
 _NO_LINE = re.compile(r"pull(out|in|back)|deadhead|deadrun|notinservice|outofservice|leerfahrt")

@@ -8,7 +8,9 @@ import numpy as np
 
 from rlmsa.checker.batteries import charge_levels
 from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.column_values import timetable_senses
 from rlmsa.formats.tables.cells import Verbatim, as_signed_clock
+from rlmsa.formats.tables.choices import Given, choosing
 from rlmsa.formats.tables.table import Row, read_table, write_table
 from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import subfleet_chain
@@ -23,7 +25,7 @@ from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, TRIP, Block, Leg, Schedul
 from rlmsa.problem.timetable import Timetable
 
 HEADER = ("bus", "kind", "trip_id", "line", "from", "to", "departure", "arrival")
-_COLUMNS = known_columns(
+COLUMNS = known_columns(
     ("bus", "trip_id"),
     ("kind", "line", "from", "to", "departure", "arrival", "depot", "vehicle_type", "service_id"),
 )
@@ -53,14 +55,17 @@ def write_blocks(schedule: Schedule, path: Path, driven: Driven | None = None) -
     write_table(path, (*HEADER, *further, *["kwh"] * electric), rows)
 
 
-def read_blocks(timetable: Timetable, path: str | Path, *, encoding: str | None = None) -> Schedule:
+def read_blocks(
+    timetable: Timetable, path: str | Path, *, encoding: str | None = None, columns: Given = None
+) -> Schedule:
     """A schedule from a blocks file, unchecked.
 
     A file without a `kind` column needs only `bus` and `trip_id`. Its empty runs are filled in, and
     a bus with no `depot` or `vehicle_type` gets the one that suits the blocks best. Of a
     feed's `trips.txt`, only the rows of the timetable's own day are read.
     """
-    return read_noted_blocks(timetable, Path(path), encoding, [])
+    with choosing(columns):
+        return read_noted_blocks(timetable, Path(path), encoding, [])
 
 
 def read_noted_blocks(
@@ -176,7 +181,8 @@ def _with_trips(block: Block, trips: Sequence[Leg]) -> Block:
 def _rows_by_bus(
     timetable: Timetable, path: Path, encoding: str | None, notes: list[str]
 ) -> dict[str, list[Row]]:
-    listed, rows = read_table(path, _COLUMNS, [], encoding), dict[str, list[Row]]()
+    columns = COLUMNS.sensing(trip_id=timetable_senses(timetable)["trip_id"])
+    listed, rows = read_table(path, columns, [], encoding), dict[str, list[Row]]()
     if listed and "service_id" in listed[0].cells and "kind" not in listed[0].cells:
         listed = _of_this_day(timetable, listed, notes)
     for row in listed:

@@ -18,7 +18,7 @@ from rlmsa.problem.errors import InputError, require_number, unknown
 
 Breakdowns = float | str | Path | Sequence[Sequence[object]] | BreakdownModel | None
 
-_COLUMNS = known_columns(("bus", "time"), ("minutes",))
+COLUMNS = known_columns(("bus", "time"), ("minutes",))
 
 
 def breakdown_model(breakdowns: Breakdowns, encoding: str | None = None) -> BreakdownModel | None:
@@ -47,7 +47,7 @@ def read_breakdowns(
 ) -> list[Breakdown]:
     """With no `buses`, a row may name any."""
     found = []
-    for row in read_table(path, _COLUMNS, [], encoding):
+    for row in read_table(path, COLUMNS, [], encoding):
         if buses is not None and row.text("bus") not in buses:
             raise row.error(str(unknown("bus", row.text("bus"), buses)))
         seconds = row.read("minutes", as_duration) if row.has("minutes") else None
@@ -60,7 +60,7 @@ def write_breakdowns(breakdowns: Sequence[Breakdown], path: Path) -> None:
         (bus, Verbatim(clock(time)), "" if seconds is None else minutes_text(seconds))
         for bus, time, seconds in breakdowns
     )
-    write_table(path, (*_COLUMNS.required, *_COLUMNS.optional), rows)
+    write_table(path, (*COLUMNS.required, *COLUMNS.optional), rows)
 
 
 def _from_file(

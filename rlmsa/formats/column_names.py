@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from rlmsa.formats.days import weekdays_of
-from rlmsa.formats.tables.cells import as_text, is_clock
+from rlmsa.formats.column_values import SENSES
+from rlmsa.formats.days import WEEKDAYS
 from rlmsa.formats.tables.headers import Columns
 from rlmsa.formats.tables.units import KM, KW, KWH, KWH_OR_SHARE, KWH_PER_KM, MINUTES, PERCENT
 
@@ -62,14 +62,14 @@ _OTHER_NAMES = {
     "extra_minutes": "extra delay extratime",
     "depot": "depotname garage yard betriebshof name depotid",
     "vehicle_type": "vehicletypes bustype fahrzeugtyp",
-    "date": "servicedate operatingdate operatingday serviceday day datum "
-    "dayofservice operationdate opddate betriebsdatum betriebstag",
+    "date": "servicedate operatingdate operatingday serviceday dayofservice operationdate opddate "
+    "betriebsdatum betriebstag scheduleddate date day datum",
     "actual_departure": f"{_ends(_ACTUAL, _LEAVING)} {_ends(_LEAVING, _ACTUAL)} "
     f"{_ends(_ACTUAL, 'timedep timedeparture')} servicedeparturetime istabfahrt istabvon departed "
-    "departuretime departure leavetime",
+    "departuretime departure leavetime starttime",
     "actual_arrival": f"{_ends(_ACTUAL, _COMING)} {_ends(_COMING, _ACTUAL)} "
     f"{_ends(_ACTUAL, 'timearr timearrival')} servicearrivaltime istankunft istannach istannach1 "
-    "arrived arrivaltime arrival arrivetime",
+    "arrived arrivaltime arrival arrivetime endtime",
     "actual_time": f"{_ACTUAL} {_ends(_ACTUAL, _AT_A_STOP)} {_ends(_AT_A_STOP, _ACTUAL)}",
     "planned_start": f"{_ends(_PLANNED, 'tripstart starttime start')} tripstarttime starttime",
     "planned_departure": f"{_ends(_PLANNED, 'departuretime departure deptime dep time')} "
@@ -84,6 +84,9 @@ _OTHER_NAMES = {
     "stop": "stopname stopid timepoint timepointid fromstop fromstopid from origin stopcode "
     "stoppointid stoppointref",
     "schedule_relationship": "status",
+    "in_service": "isinservice revenue isrevenue revenueservice",
+    "is_deadhead": "deadhead isempty nonrevenue",
+    **{day: f"{day[:3]} {day[:2]} {day[:4]} {day[:5]}" for day in WEEKDAYS},
     "km": "distancekm lengthkm kilometres kilometers distance length dist tripdistance triplength "
     "deadheaddistance deadheadkm deadheadmiles entfernung",
     "place": "charger site location depot name",
@@ -99,8 +102,10 @@ _OTHER_NAMES = {
     "lat": "latitude",
     "lon": "longitude lng long",
 }
+# Deadhead times may have a column for each of these.
+PERIODS = "peak", "am_peak", "pm_peak", "off_peak", "am", "pm", "midday", "evening", "night"
 _QUANTITIES = {
-    "minutes": MINUTES,
+    **dict.fromkeys(("minutes", *PERIODS), MINUTES),
     "min_rest": MINUTES,
     "extra_minutes": MINUTES,
     "running_time": MINUTES,
@@ -113,7 +118,19 @@ _QUANTITIES = {
     "slow_kw": KW,
     "slow_above_percent": PERCENT,
 }
-_KINDS = {"from": "place", "to": "place", "departure": "time", "arrival": "time", "day": "day"}
+_FIRST = "from|orig|start|begin|first|dep|leav|lv|^von|^ab"
+_LAST = "^to|to$|dest|end|last|final|arr|nach|^an"
+_ID = "(id|no|nr|num|number|code|key|ref|abbr\\w*|name)$"
+_HINTS = {
+    **dict.fromkeys(("from", "departure", "from_trip", "actual_departure"), _FIRST),
+    **dict.fromkeys(("to", "arrival", "to_trip", "actual_arrival"), _LAST),
+    "trip_id": f"^(gtfs)?(trip|journey){_ID}",
+    "line": f"^(gtfs)?(line|route){_ID}",
+    "block": f"^(block|blk|umlauf){_ID}",
+    "sequence": "seq|stoporder",
+    "lat": "^(pos|point|coord)?y(coord\\w*)?$|lat(itude)?(deg\\w*)?$",
+    "lon": "^(pos|point|coord)?x(coord\\w*)?$|(lng|lon|long|longitude)(deg\\w*)?$",
+}
 
 
 def known_columns(
@@ -123,24 +140,12 @@ def known_columns(
     own_names: Mapping[str, str] | None = None,
     limits: Mapping[str, str] | None = None,
     stand_ins: Mapping[str, tuple[str, ...]] | None = None,
+    decisive: tuple[str, ...] = (),
 ) -> Columns:
     """`own_names` take the place of the usual ones, where those mean something else."""
     quantities = {name: _QUANTITIES[name] for name in (*required, *optional) if name in _QUANTITIES}
     names = {**_OTHER_NAMES, **(own_names or {})}
-    return Columns(required, optional, names, _suited, quantities, limits or {}, stand_ins or {})
-
-
-def _suited(cell: object, candidates: dict[str, int]) -> list[str] | None:
-    kind = _kind(cell, candidates)
-    return (
-        None if kind is None else [name for name in candidates if _KINDS.get(name, "place") == kind]
+    columns = Columns(
+        required, optional, names, {}, _HINTS, quantities, limits or {}, stand_ins or {}, decisive
     )
-
-
-def _kind(cell: object, candidates: dict[str, int]) -> str | None:
-    text = as_text(cell)
-    if "day" in candidates:
-        return "day" if not text.isdigit() and weekdays_of(text) else "place"
-    if not text or text.isdigit():
-        return None
-    return "time" if is_clock(cell) or re.search(r"^[\d\W]+$|\d:\d\d", text) else "place"
+    return columns.sensing(**SENSES)

@@ -18,7 +18,7 @@ Consumptions = float | str | Path | Consumption | ConsumptionModel | None
 
 VARIED = "varied"
 _LEAST, _MOST = 0.1, 5
-_COLUMNS = known_columns(("factor",), ("bus", "trip_id", "outcome"))
+COLUMNS = known_columns(("factor",), ("bus", "trip_id", "outcome"))
 _BELOW_RESERVE, _FLAT = "below reserve", "flat"
 
 
@@ -64,7 +64,7 @@ def read_consumption(
     """With no `operation`, a row may name any bus and any trip."""
     factors: dict[str, dict[str, float]] = {"bus": {}, "trip_id": {}}
     below_reserve, flat = [], []
-    for row in read_table(path, _COLUMNS, [], encoding):
+    for row in read_table(path, COLUMNS, [], encoding):
         if row.has("bus") == row.has("trip_id"):
             raise row.error("a row must name a bus or a trip_id, and not both.")
         column = "bus" if row.has("bus") else "trip_id"

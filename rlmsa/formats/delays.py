@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.column_values import timetable_senses
 from rlmsa.formats.tables.cells import CellError, as_clock
 from rlmsa.formats.tables.table import read_table, write_table
 from rlmsa.formats.tables.units import as_duration
@@ -28,7 +29,7 @@ from rlmsa.problem.timetable import Timetable
 
 Delays = str | Path | Mapping[str, float] | Array | DelayModel | None
 
-_COLUMNS = known_columns(("trip_id", "extra_minutes"))
+COLUMNS = known_columns(("trip_id", "extra_minutes"))
 _FORMS = (
     "mild, severe, random, varied, none, window:13:30-16:40:15, line:59:15, module:function, "
     "or a file"
@@ -73,7 +74,7 @@ def is_delay_file(name: str | Path) -> bool:
 
 def write_delays(extra_seconds: Mapping[str, int], path: Path) -> None:
     rows = ((trip, float(minutes_text(extra))) for trip, extra in extra_seconds.items() if extra)
-    write_table(path, _COLUMNS.required, rows)
+    write_table(path, COLUMNS.required, rows)
 
 
 def _own(name: str, timetable: Timetable, rng: Generator) -> Array:
@@ -94,7 +95,7 @@ def _given(seconds: Array, timetable: Timetable, rng: Generator) -> Array:
 
 def _from_file(path: Path, encoding: str | None, timetable: Timetable, rng: Generator) -> Array:
     extra, seen = np.zeros(len(timetable), np.int64), dict[str, int]()
-    for row in read_table(path, _COLUMNS, [], encoding):
+    for row in read_table(path, COLUMNS.sensing(**timetable_senses(timetable)), [], encoding):
         trip_id = row.text("trip_id")
         if trip_id not in timetable.trip_index:
             raise row.error(f"trip {trip_id} is not in the timetable.")

@@ -11,6 +11,7 @@ from rlmsa.formats.records.days import Days
 from rlmsa.formats.records.matching import Names
 from rlmsa.formats.records.rows import Rows
 from rlmsa.formats.records.tally import Tally
+from rlmsa.formats.tables.choices import Given, choosing
 from rlmsa.formats.tables.dates import settle
 from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.history import History
@@ -21,12 +22,19 @@ _MOST_CELLS = 200_000_000
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
 
 
-def read_history(timetable: Timetable, path: str | Path, *, encoding: str | None = None) -> History:
+def read_history(
+    timetable: Timetable, path: str | Path, *, encoding: str | None = None, columns: Given = None
+) -> History:
     """The running times in a table of date, trip_id, actual_departure and actual_arrival, with a
     row for each trip or each stop. Its `notes` count and name the rows that were left out."""
-    path, notes = Path(path).expanduser(), list[str]()
+    with choosing(columns):
+        return _read(timetable, Path(path).expanduser(), encoding)
+
+
+def _read(timetable: Timetable, path: Path, encoding: str | None) -> History:
+    notes: list[str] = []
     names, tally = Names(timetable), Tally()
-    rows, days = Rows(names, tally, notes), Days(timetable, names, tally)
+    rows, days = Rows(timetable, names, tally, notes), Days(timetable, names, tally)
     for frame in rows.read(path, encoding):
         days.add(frame)
         if len(rows.dates) * len(timetable) > _MOST_CELLS:
@@ -83,5 +91,8 @@ def _guesses(rows: Rows, days: Days) -> Iterator[str]:
         yield f"times that are numbers are read as {rows.times.numbers_are}"
     if days.by_departure:
         yield f"matched by line and planned departure: {counted(days.by_departure, 'run')}"
+    if days.by_departure and rows.times.has_zones:
+        how = f"moved to {rows.times.zone}" if rows.times.zone else "matched as they are written"
+        yield f"times with a zone are {how}"
     if days.clock_changes:
         yield f"taken to run while the clocks changed: {counted(days.clock_changes, 'trip')}"

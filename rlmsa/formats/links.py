@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.column_values import timetable_senses
 from rlmsa.formats.tables.table import Row, read_table
 from rlmsa.problem.edits import annotate, with_link_rules
 from rlmsa.problem.errors import counted, unknown
@@ -10,7 +11,7 @@ from rlmsa.problem.timetable import Timetable, bind, faults_of_binding
 
 _MUST, _NEVER = _RULES = "must", "never"
 _ENDS = "from_trip", "to_trip"
-_COLUMNS = known_columns(
+COLUMNS = known_columns(
     (*_ENDS, "rule"),
     own_names={"from_trip": "fromtripid from trip tripid", "to_trip": "totripid to nexttrip"},
 )
@@ -20,7 +21,7 @@ def with_links(timetable: Timetable, path: Path, encoding: str | None) -> Timeta
     """One bus must run the two trips in turn, or none may."""
     notes = list[str]()
     rows: dict[str, dict[tuple[str, str], Row]] = {_MUST: {}, _NEVER: {}}
-    for row in read_table(path, _COLUMNS, notes, encoding):
+    for row in read_table(path, COLUMNS.sensing(**timetable_senses(timetable)), notes, encoding):
         if (rule := row.text("rule").lower()) not in _RULES:
             raise row.error(
                 f"the rule is {row.text('rule')!r}, which is neither 'must' nor 'never'."

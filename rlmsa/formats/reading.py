@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from rlmsa.formats.gtfs.archive import is_feed
 from rlmsa.formats.gtfs.reader import Feed, FeedOptions, read_feed
 from rlmsa.formats.other_formats import refuse_other_format
+from rlmsa.formats.tables.choices import Given, choosing
 from rlmsa.formats.timetables.files import read_timetable_files
 from rlmsa.formats.timetables.fleet_tables import FleetOptions
 from rlmsa.formats.timetables.own_blocks import Blocks
@@ -59,13 +60,15 @@ def read(
     reserve: float | str | None = None,
     plug_minutes: float | None = None,
     charge_at_night: bool = False,
+    columns: Given = None,
 ) -> Timetable:
     """A timetable from a GTFS feed, a folder of tables, a workbook or a lone trips file.
 
     Rests and the longest deadhead and layover are in minutes. `depots` and `vehicles` are files,
     and each `depot` is "Name=lat,lon" or "Name=lat,lon,buses". `chargers` is a file, each
     `charger` is "Place=kw" or "Place=kw,plugs", and `battery`, in kWh, is for every bus, as is a
-    `reserve` in kWh or such as "20%". `notes` says what was assumed.
+    `reserve` in kWh or such as "20%". `columns` maps our names to the titles in its tables.
+    `notes` says what was assumed.
     """
     options = FeedOptions(date, names(routes), names(agencies), merge_metres, detour, speed_kmh)
     rules = Rules(
@@ -91,7 +94,8 @@ def read(
         reserve,
         plug_minutes,
     )
-    timetable = read_source(path, options, tables, fleet, rules, deadheads, encoding).timetable
+    with choosing(columns):
+        timetable = read_source(path, options, tables, fleet, rules, deadheads, encoding).timetable
     return timetable if costs is None else replace(timetable, costs=costs)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,15 @@ from rlmsa.problem.trips import Trip, require_size, require_valid
 DEFAULT_LAYOVER_MINUTES = 60
 FORBIDDEN = -1
 _LONGEST_PLUGGING_MINUTES = 30
+
+
+class FeedNames(NamedTuple):
+    """What an agency's records may go by: its time zone, each line's route id, and the control
+    point of each terminal stop's id."""
+
+    zone: str = ""
+    route_ids: Mapping[str, str] = {}
+    terminals: Mapping[str, str] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +88,7 @@ class Timetable:
     _roads: Roads | None = None
     _link_rules: LinkRules | None = None
     charge_at_night: bool = False
+    _feed: FeedNames = field(default_factory=FeedNames)
 
     def __post_init__(self) -> None:
         if self.fleet is not None and (self.depots or self.vehicles or self.costs.layover_minute):

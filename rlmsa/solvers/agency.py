@@ -65,7 +65,7 @@ def measure_agency(timetable: Timetable, blocks: Sequence[Sequence[int]]) -> Age
     links = cheapest_links(timetable, before, after, home)
     # A planner's own block cannot have spent longer on a deadhead than the gap that it leaves.
     gaps = timetable.departure[after] - timetable.arrival[before]
-    taken = np.where(links.seconds < 0, gaps, np.minimum(links.seconds, gaps))
+    taken = np.minimum(np.maximum(links.seconds, 0), gaps)
     change = float((taken - np.maximum(links.seconds, 0)).sum()) / MINUTE
     whole = pieces.timetable
     return AgencyFigures(

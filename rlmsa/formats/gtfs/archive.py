@@ -121,6 +121,11 @@ def open_archive(path: Path, encoding: str | None) -> Archive:
     return feed
 
 
+def are_few(odd: int, among: int) -> bool:
+    """So few odd trips are named and do not stop a feed. More show that it is broken."""
+    return odd <= max(among // 20, min(3, among // 5))
+
+
 def refuse(name: str, bad: pl.DataFrame, column: str, cause: str) -> None:
     """Fails on the first of the bad rows, if there are any."""
     if bad.height:

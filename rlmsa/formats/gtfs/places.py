@@ -57,7 +57,7 @@ def read_stops(archive: Archive) -> pl.DataFrame:
 
 
 def merge_terminals(stops: pl.DataFrame, terminals: Iterable[str], metres: float) -> Places:
-    """Stops of one station, or within `metres` of one another, become one control point."""
+    """Stops of one station, or all within `metres` of one another, become one control point."""
     uses = Counter(terminals)
     ends = stops.filter(pl.col("stop_id").is_in(list(uses))).sort("stop_id")
     if ends.height > _MOST_TERMINAL_STOPS:
@@ -71,6 +71,9 @@ def merge_terminals(stops: pl.DataFrame, terminals: Iterable[str], metres: float
     for stop in range(ends.height):
         close = (distances(position[[stop]], position)[0] <= metres) | (station == station[stop])
         group[np.isin(group, group[close])] = group[close].min()
+    for leader in np.flatnonzero(np.bincount(group) > 2):
+        chain = np.flatnonzero(group == leader)
+        group[chain] = chain[_unchained(position[chain], station[chain], metres)]
     ids, names = ends["stop_id"].to_list(), ends["name"].to_list()
     places, taken, placed = Places({}, {}), set(), ~np.isnan(position[:, 0])
     for leader in np.unique(group):
@@ -85,6 +88,21 @@ def merge_terminals(stops: pl.DataFrame, terminals: Iterable[str], metres: float
         ]
         places.of_stop.update({ids[stop]: name for stop in members})
     return places
+
+
+def _unchained(position: Array, station: Array, metres: float) -> Array:
+    """For each stop of a chain, the first of its part. The closest join first."""
+    apart = np.nan_to_num(distances(position, position))
+    apart[station[:, None] == station] = 0
+    group = (station[:, None] == station).argmax(axis=1)
+    pairs = (
+        np.argwhere(np.triu(apart <= metres, 1)) if apart.max() > metres else np.zeros((0, 2), int)
+    )
+    for one, other in pairs[np.argsort(apart[tuple(pairs.T)], kind="stable")]:
+        ours, theirs = group == group[one], group == group[other]
+        if group[one] != group[other] and apart[np.ix_(ours, theirs)].max() <= metres:
+            group[ours | theirs] = min(group[one], group[other])
+    return group if len(pairs) else np.zeros_like(group)
 
 
 def add_sites(places: Places, given: FleetTables, metres: float) -> None:

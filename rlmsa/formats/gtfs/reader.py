@@ -12,6 +12,7 @@ import polars as pl
 
 from rlmsa.formats.gtfs.archive import Archive, open_archive
 from rlmsa.formats.gtfs.distances import trip_km
+from rlmsa.formats.gtfs.empty_runs import add_depots
 from rlmsa.formats.gtfs.fleets import with_fleets
 from rlmsa.formats.gtfs.in_seat import in_seat_links
 from rlmsa.formats.gtfs.places import Places, add_sites, merge_terminals, read_stops
@@ -27,7 +28,7 @@ from rlmsa.problem.edits import add_places, annotate
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.rules import UNSET, Rules, lines_named
-from rlmsa.problem.timetable import Timetable
+from rlmsa.problem.timetable import FeedNames, Timetable
 from rlmsa.problem.trips import Trip
 
 T = TypeVar("T")
@@ -91,19 +92,27 @@ def read_feed(
         ),
         name=f"{path.resolve().stem} {day.date}",
     )
+    run_seconds = add_depots(day.empty_runs, stops, places, given, options.merge_metres)
     add_sites(places, given, options.merge_metres)
     timetable = add_places(timetable, places.position)
     position = np.array([places.position[point] for point in timetable.points])
     matrix = estimate_deadheads(position, options.detour, options.speed_kmh)
+    for (start, end), seconds in run_seconds.items():
+        matrix[timetable.point_index[start], timetable.point_index[end]] = seconds
     notes[:0] = [
         *day.notes,
         f"{counted(len(places.of_stop), 'terminal stop')} make "
         f"{counted(len({*places.of_stop.values()}), 'control point')}: those of one "
-        f"station, or within {options.merge_metres:g} m, are merged.",
+        f"station, or all within {options.merge_metres:g} m, are merged.",
         f"Deadhead times are estimates: {options.detour:g} times the straight line at "
         f"{options.speed_kmh:g} km/h, rounded up to minutes.",
     ]
-    timetable = replace(timetable, _roads=Roads(options.detour, options.speed_kmh))
+    if run_seconds:
+        notes.append(f"The feed's empty runs give {counted(len(run_seconds), 'deadhead time')}.")
+    zones = archive.table("agency.txt", (), ("agency_timezone",))["agency_timezone"].drop_nulls()
+    route_ids = {as_text(line): route for line, route in runs.select("line", "route_id").rows()}
+    names = FeedNames("".join(zones[:1]), route_ids, places.of_stop)
+    timetable = replace(timetable, _roads=Roads(options.detour, options.speed_kmh), _feed=names)
     with given.doing_without_distances():
         timetable = replace(
             timetable,
@@ -179,7 +188,7 @@ def _override(
                 spell(name)
             except InputError as error:
                 raise row.error(str(error)) from None
-    pairs = read_deadheads(rows, spell)
+    pairs = read_deadheads(rows, spell, notes)
     for (start, end), seconds in pairs.items():
         matrix[timetable.point_index[start], timetable.point_index[end]] = seconds
     if timetable.deadhead_km is not None:

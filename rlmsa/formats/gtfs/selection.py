@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from rlmsa.formats.gtfs.archive import IS_BUS, ROUTE_TYPE, Archive, refuse
+from rlmsa.formats.gtfs.archive import IS_BUS, ROUTE_TYPE, Archive, are_few, refuse
 from rlmsa.formats.gtfs.calendar import Calendar, busy_weekday, parse_date
 from rlmsa.formats.gtfs.stop_times import ARRIVES, LEAVES, read_calls, trip_ends, with_seconds
 from rlmsa.formats.tables.frames import ROW
@@ -15,6 +15,7 @@ from rlmsa.problem.errors import InputError, counted, some, unknown
 from rlmsa.problem.trips import require_size
 
 _ON_DEMAND_BUS = 715
+_EMPTY = "empty, since nobody may board or leave"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class ServiceDay:
     repaired: dict[str, int]
     notes: list[str]
     stops_in_order: pl.DataFrame
+    empty_runs: pl.DataFrame
 
 
 def select_day(
@@ -63,12 +65,14 @@ def select_day(
         "not a bus": ~pl.col("bus"),
         "demand-responsive": pl.col("on_demand") | (pl.col("type") == _ON_DEMAND_BUS),
         "no stop times": pl.col("wrapped").is_null(),
+        "stops in no clear order": pl.col("is_muddled"),
         "no duration": (duration <= 0).fill_null(True),
         "longer than a day": (duration > DAY) | (pl.col("arrival") > LATEST),
         "unknown stop": ~(
             pl.col("first_stop").is_in(known) & pl.col("last_stop").is_in(known)
         ).fill_null(False),
         "a frequency with no departures": pl.col("runs") == 0,
+        _EMPTY: pl.col("is_empty"),
     }
     left_out: dict[str, int] = {}
     for reason, applies in reasons.items():
@@ -78,12 +82,17 @@ def select_day(
             notes.append(
                 f"stops.txt lacks these stop ids: {some(sorted(repr(end or '') for end in ends))}."
             )
+        if reason == _EMPTY:
+            empty_runs = trips.filter(applies)
         trips = trips.filter(~applies.fill_null(False))
     if trips.is_empty():
         raise InputError(f"{archive.path}: no usable bus trip on {day}. {' '.join(notes)}")
     repaired = _tally("Repaired", "clock wrapped at midnight", trips.filter("wrapped"), notes)
     untimed = "no time at a terminal, so the nearest timed stop's is used"
     repaired |= _tally("Repaired", untimed, trips.filter("untimed_end"), notes)
+    repaired |= _tally(
+        "Repaired", "a time that cannot be read is left out", trips.filter("misprinted"), notes
+    )
     runs = _expand(_tell_lines_apart(trips, notes), frequencies, notes)
     return ServiceDay(
         day,
@@ -93,6 +102,7 @@ def select_day(
         repaired,
         notes,
         calls.select("trip_id", "stop_id"),
+        empty_runs,
     )
 
 
@@ -124,6 +134,16 @@ def _tally(action: str, reason: str, trips: pl.DataFrame, notes: list[str]) -> d
     return {reason: count}
 
 
+def _without_few(
+    name: str, table: pl.DataFrame, is_bad: pl.Expr, column: str, cause: str, notes: list[str]
+) -> pl.DataFrame:
+    if not are_few((bad := table.filter(is_bad)).height, table.height):
+        refuse(name, bad, column, cause)
+    if bad.height:
+        notes.append(f"{name}: left out row {some(bad[ROW])}, whose {column} {cause}")
+    return table.filter(~is_bad)
+
+
 def _read_trips(
     archive: Archive, wanted: Sequence[str], agencies: Sequence[str], notes: list[str]
 ) -> pl.DataFrame:
@@ -139,14 +159,16 @@ def _read_trips(
     trips = archive.table(
         "trips.txt", ("route_id", "service_id", "trip_id"), ("block_id",), needed=True
     )
-    refuse("trips.txt", trips.filter(pl.col("trip_id").is_null()), "trip_id", "is empty.")
+    trips = _without_few(
+        "trips.txt", trips, pl.col("trip_id").is_null(), "trip_id", "is empty.", notes
+    )
     distinct = trips.unique(pl.exclude(ROW), keep="first", maintain_order=True)
     if distinct.height < trips.height:
         notes.append(
             f"trips.txt repeats {counted(trips.height - distinct.height, 'row')}, read once."
         )
-    again = distinct.filter(~pl.col("trip_id").is_first_distinct())
-    refuse("trips.txt", again, "trip_id", "is already in an earlier row.")
+    again, cause = ~pl.col("trip_id").is_first_distinct(), "is already in an earlier row."
+    distinct = _without_few("trips.txt", distinct, again, "trip_id", cause, notes)
     trips = distinct.select("route_id", "service_id", "trip_id", "block_id")
     if wanted or agencies:
         routes = _filter_routes(archive, routes, wanted, agencies)

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rlmsa.formats.gtfs.archive import Archive, refuse
+from rlmsa.formats.gtfs.archive import Archive, are_few, refuse
 from rlmsa.formats.tables.frames import ROW
 from rlmsa.problem.clock import DAY, HOUR, MINUTE
 from rlmsa.problem.errors import InputError, counted, some
@@ -11,9 +11,21 @@ ARRIVES, LEAVES = "__arrives", "__leaves"
 MOST_CALLS = 12_000_000
 _ON_DEMAND = ("location_id", "location_group_id", "start_pickup_drop_off_window")
 _NAME = "stop_times.txt"
+_NO_TIME = "is not a time like 07:05:00."
+_SERVED = "pickup_type", "drop_off_type"
 
 
 def with_seconds(name: str, frame: pl.DataFrame, column: str, into: str) -> pl.DataFrame:
+    frame = _with_seconds(frame, column, into)
+    refuse(name, frame.filter(_is_misprinted(column, into)), column, _NO_TIME)
+    return frame
+
+
+def _is_misprinted(column: str, into: str) -> pl.Expr:
+    return pl.col(column).is_not_null() & pl.col(into).is_null()
+
+
+def _with_seconds(frame: pl.DataFrame, column: str, into: str) -> pl.DataFrame:
     parts = pl.col(column).str.extract_groups(r"^(\d{1,3}):([0-5]?\d)(?::([0-5]?\d)(?:\.0*)?)?$")
     hours, minutes, seconds = (pl.col("parts").struct[at].cast(pl.Int64) for at in range(3))
     # A feed has far fewer distinct times than rows.
@@ -21,10 +33,7 @@ def with_seconds(name: str, frame: pl.DataFrame, column: str, into: str) -> pl.D
     times = times.select(
         column, (hours * HOUR + minutes * MINUTE + seconds.fill_null(0)).alias(into)
     )
-    frame = frame.join(times, on=column, how="left", maintain_order="left")
-    bad = frame.filter(pl.col(column).is_not_null() & pl.col(into).is_null())
-    refuse(name, bad, column, "is not a time like 07:05:00.")
-    return frame
+    return frame.join(times, on=column, how="left", maintain_order="left")
 
 
 def read_calls(archive: Archive, trip_ids: pl.Series, notes: list[str]) -> pl.DataFrame:
@@ -32,15 +41,23 @@ def read_calls(archive: Archive, trip_ids: pl.Series, notes: list[str]) -> pl.Da
 
     The file may be many gigabytes, so only a few numbers are kept of each row.
     """
-    optional = ("stop_id", "arrival_time", "departure_time", *_ON_DEMAND)
+    optional = ("stop_id", "arrival_time", "departure_time", *_ON_DEMAND, *_SERVED)
     trips, parts = pl.Enum(trip_ids), []
+    faults = {
+        ("stop_sequence", "is not a number."): pl.col("order").is_null(),
+        ("arrival_time", _NO_TIME): _is_misprinted("arrival_time", ARRIVES),
+        ("departure_time", _NO_TIME): _is_misprinted("departure_time", LEAVES),
+    }
+    odd = set[str]()
     for part in archive.parts(
         _NAME, ("trip_id", "stop_sequence"), optional, needed=True, only=("trip_id", trip_ids)
     ):
         part = part.with_columns(order=pl.col("stop_sequence").cast(pl.Float64, strict=False))
-        refuse(_NAME, part.filter(pl.col("order").is_null()), "stop_sequence", "is not a number.")
-        part = with_seconds(_NAME, part, "arrival_time", ARRIVES)
-        part = with_seconds(_NAME, part, "departure_time", LEAVES)
+        part = _with_seconds(_with_seconds(part, "arrival_time", ARRIVES), "departure_time", LEAVES)
+        for (column, cause), is_bad in faults.items():
+            odd.update((bad := part.filter(is_bad))["trip_id"])
+            if not are_few(len(odd), len(trip_ids)):
+                refuse(_NAME, bad, column, cause)
         parts.append(
             part.select(
                 ROW,
@@ -50,6 +67,9 @@ def read_calls(archive: Archive, trip_ids: pl.Series, notes: list[str]) -> pl.Da
                 pl.coalesce(ARRIVES, LEAVES).cast(pl.Int32).alias(ARRIVES),
                 pl.coalesce(LEAVES, ARRIVES).cast(pl.Int32).alias(LEAVES),
                 on_demand=pl.any_horizontal(pl.col(_ON_DEMAND).is_not_null()),
+                is_closed=pl.all_horizontal(pl.col(_SERVED).eq_missing("1")),
+                is_muddled=pl.col("order").is_null(),
+                misprinted=pl.any_horizontal(faults.values()),
             )
         )
         if sum(one.height for one in parts) > MOST_CALLS:
@@ -59,7 +79,7 @@ def read_calls(archive: Archive, trip_ids: pl.Series, notes: list[str]) -> pl.Da
             )
     calls = pl.concat(parts, rechunk=True)
     parts.clear()
-    calls = _without_repeats(calls.sort("trip_id", "order", ROW), notes)
+    calls = _without_repeats(calls.sort("trip_id", "order", ROW), len(trip_ids), notes)
     before = pl.col(LEAVES).forward_fill().shift()
     on_the_way = (before - pl.col(ARRIVES) > DAY // 2).fill_null(False).cast(pl.Int32)
     standing = (pl.col(ARRIVES) - pl.col(LEAVES) > DAY // 2).fill_null(False).cast(pl.Int32)
@@ -81,11 +101,14 @@ def trip_ends(calls: pl.DataFrame) -> pl.DataFrame:
         untimed_end=pl.col(LEAVES).first().is_null() | pl.col(ARRIVES).last().is_null(),
         wrapped=pl.col("wraps").max() > 0,
         on_demand=pl.col("on_demand").any(),
+        is_empty=pl.col("is_closed").all(),
+        is_muddled=pl.col("is_muddled").any(),
+        misprinted=pl.col("misprinted").any(),
     )
     return ends.with_columns(pl.col("trip_id", "first_stop", "last_stop").cast(pl.String))
 
 
-def _without_repeats(calls: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+def _without_repeats(calls: pl.DataFrame, trips: int, notes: list[str]) -> pl.DataFrame:
     """A row that is there twice is read once. Two runs under one id are not one long trip."""
 
     def as_above(*columns: str) -> pl.Expr:
@@ -99,12 +122,15 @@ def _without_repeats(calls: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
         notes.append(f"{_NAME} repeats {counted(count, 'row')}, read once.")
     calls, order = calls.filter(~copies), pl.col("order")
     at_an_end = (order == order.min().over("trip_id")) | (order == order.max().over("trip_id"))
-    for row in calls.filter(again & at_an_end).sort(ROW).head(1).iter_rows(named=True):
+    twice = calls.filter(again & at_an_end).sort(ROW)
+    if not are_few(twice["trip_id"].n_unique(), trips):
+        row = twice.row(0, named=True)
         raise InputError(
             f"{_NAME}, row {row[ROW]}: trip {row['trip_id']} has stop_sequence {row['order']:.0f} "
             "twice. If these are two runs, give each a trip_id of its own."
         )
-    if ids := calls.filter(again)["trip_id"].unique(maintain_order=True).to_list():
+    calls = calls.with_columns(pl.col("is_muddled") | (again & at_an_end).fill_null(False))
+    if ids := calls.filter(again & ~at_an_end)["trip_id"].unique(maintain_order=True).to_list():
         notes.append(
             f"A stop_sequence is repeated on the way, and read in the order listed: {some(ids, 3)}."
         )

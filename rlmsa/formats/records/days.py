@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from rlmsa.formats.records.matching import Names
+from rlmsa.formats.records.matching import END_COLUMNS, Names
 from rlmsa.formats.records.runs import as_runs, first_span, folded, over_plan, span
 from rlmsa.formats.records.tally import Tally
 from rlmsa.formats.tables.frames import ROW
@@ -16,6 +16,7 @@ from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
 
 _SHORTEST_SHARE = 0.2
+_LEAST_SHARE_SEEN = 0.1
 _MOST_TIMES_OVER = 3
 # Europe, the Americas and Australasia change their clocks in these nights and months.
 _NIGHT = HOUR, 4 * HOUR
@@ -60,7 +61,9 @@ class Days:
             if any(self._rows[day] or day in self._runs for day in numbers):
                 trips = self._trips(self._take_runs(numbers), by_stop)
                 days[at] = trips if has_zones else self._past_changes(trips, date)
-        for at, trips in zip(days, self._complete(list(days.values())), strict=True):
+        for at, trips in zip(
+            days, self._complete(self._with_ends([*days.values()], by_stop)), strict=True
+        ):
             trips = self._tally.sift(trips, {"impossible": _impossible(_EXTRA)}, _ROWS, self._about)
             found[at, trips["trip"].to_numpy()] = trips["extra"].to_numpy()
             self._tally.counts["used"] += int(trips["rows"].sum())
@@ -102,6 +105,7 @@ class Days:
             "trip",
             "planned",
             pl.col("^(first|last)_(stop|timed)$"),
+            pl.col(END_COLUMNS),
             rows=pl.when("repeat").then(1).otherwise(_ROWS),
             extra=pl.when("repeat").then(first).otherwise(whole).cast(pl.Int32),
         )
@@ -123,6 +127,19 @@ class Days:
         return trips.with_columns(
             extra=pl.Series(extra - changed * np.sign(extra) * HOUR, dtype=pl.Int32)
         )
+
+    def _with_ends(self, days: list[pl.DataFrame], by_stop: bool) -> list[pl.DataFrame]:
+        """Less the trips that were not seen at a terminal, if the records name terminals."""
+        if not days or "end_came" not in days[0].columns:
+            return days
+        is_judged = (by_stop | (_ROWS > 1)) & pl.col("any_came").is_not_null()
+        every = pl.concat(day.select("rows", pl.col(END_COLUMNS)) for day in days).filter(is_judged)
+        for end in ("left", "came"):
+            is_seen = pl.col(f"end_{end}").eq_missing(pl.col(f"any_{end}"))
+            if every.select(is_seen.sum()).item() > _LEAST_SHARE_SEEN * every.height:
+                lost = {"incomplete": is_judged & ~is_seen}
+                days = [self._tally.sift(day, lost, _ROWS, self._about) for day in days]
+        return days
 
     def _complete(self, days: list[pl.DataFrame]) -> list[pl.DataFrame]:
         """A trip's ends are the first and last stops that it has on that date, or on most."""

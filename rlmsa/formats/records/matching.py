@@ -10,8 +10,10 @@ from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.long_times import each
 from rlmsa.formats.timetables.point_names import bare
 from rlmsa.problem.clock import DAY
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
 
+END_COLUMNS = "^(any|end)_(left|came)$"
 _UNKNOWN = -1
 # A date on which fewer of the runs fit has another timetable, and those that fit do so by chance.
 _FITTING_SHARE = 0.8
@@ -23,10 +25,15 @@ class Names:
     def __init__(self, timetable: Timetable) -> None:
         self._trip = cache(lambda text: timetable.trip_index.get(as_text(text)))
         self._points = {bare(point): at for at, point in enumerate(timetable.points)}
+        index = timetable.point_index
+        terminals = timetable._feed.terminals.items()
+        self._points |= {bare(stop): index[point] for stop, point in terminals if point in index}
+        self._timetable = timetable
         self._families, self._lines = dict[str, int](), dict[str, int]()
         families = [re.fullmatch(r"(.*)@\d+:\d\d:\d\d", trip) for trip in timetable.trip_ids]
         # Routes that share a name have their ids after it, and the records may have either.
         lines = [re.split(r" \((.*)\)$", trip.line)[:2] for trip in timetable.trips]
+        routes = [timetable._feed.route_ids.get(trip.line, trip.line) for trip in timetable.trips]
         self.trips = pl.DataFrame(
             {
                 "found": range(len(timetable)),
@@ -38,6 +45,7 @@ class Names:
                 ],
                 "line_name": [_number(self._lines, _line_key(line[0])) for line in lines],
                 "line_id": [_number(self._lines, _line_key(line[-1])) for line in lines],
+                "route": [_number(self._lines, _line_key(route)) for route in routes],
             }
         ).cast(pl.Int32)
 
@@ -53,6 +61,40 @@ class Names:
                 found["origin"] = each(frame["stop"], lambda text: self._points.get(bare(text)))
         return found
 
+    def departures(self, ids: pl.Series) -> pl.Series:
+        """As planned, and for an unknown trip the middle of a service day."""
+        leaves = pl.Series(self._timetable.departure).gather(each(ids, self._trip))
+        return leaves.fill_null(PLANNED_ZERO + DAY // 2)
+
+    def ends(self, frame: pl.DataFrame) -> dict[str, pl.Expr]:
+        """For stops: how long after its trip's planned departure each was left and reached, and the
+        same for those that are the trip's first and last, by their name or their planned time."""
+        table, found = self._timetable, {}
+        stop = (
+            each(frame["stop"], lambda text: self._points.get(bare(text)))
+            if "stop" in frame.columns
+            else None
+        )
+
+        def of_trip(values: Array) -> pl.Series:
+            return pl.Series(values, dtype=pl.Int32).gather(frame["trip"])
+
+        for end, point, time in (
+            ("left", table.origin, table.departure),
+            ("came", table.destination, table.arrival),
+        ):
+            since = (pl.col(end) - of_trip(table.departure) + DAY // 2) % DAY
+            at_end = pl.lit(False) if stop is None else pl.lit(stop == of_trip(point))
+            if "planned_departure" in frame.columns and "planned_start" not in frame.columns:
+                at_end |= (
+                    pl.col(
+                        f"planned_{end}" if f"planned_{end}" in frame.columns else "planned_left"
+                    )
+                    - of_trip(time)
+                ) % DAY == 0
+            found |= {f"any_{end}": since, f"end_{end}": pl.when(at_end).then(since)}
+        return found
+
     def matched(self, runs: pl.DataFrame, *, ids_differ: bool) -> pl.DataFrame:
         """One date's runs, with the trip of each that fits only one.
 
@@ -63,7 +105,9 @@ class Names:
         is_strange = pl.col("named") & pl.col("family").is_null()
         open_runs = runs.filter(pl.col("trip").is_null() & (~is_strange | ids_differ))
         line, family = pl.col("line_number"), pl.col("family")
-        on_line = line.is_null() | (line == pl.col("line_name")) | (line == pl.col("line_id"))
+        on_line = line.is_null() | pl.any_horizontal(
+            pl.col("line_name", "line_id", "route") == line
+        )
         pairs = (
             open_runs.with_columns(leaves=(pl.col("begins") // POINTS).cast(pl.Int32))
             .join(self.trips, "leaves")

@@ -1,5 +1,6 @@
 """A history's rows as numbers. A row may be a trip, a part of one, a segment or a stop."""
 
+import datetime
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,30 +8,46 @@ import polars as pl
 
 from rlmsa.formats.activities import activity_of
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.records.matching import Names
+from rlmsa.formats.records.matching import END_COLUMNS, Names
+from rlmsa.formats.records.senses import ARRIVES, LEAVES, history_senses, mark_of
 from rlmsa.formats.records.tally import Tally
-from rlmsa.formats.tables.dates import Spelt, split_date
+from rlmsa.formats.tables.cells import is_ticked
+from rlmsa.formats.tables.dates import LEADING_DATE, Spelt, split_date
 from rlmsa.formats.tables.frames import ROW
 from rlmsa.formats.tables.long_tables import long_table
 from rlmsa.formats.tables.long_times import NO_VALUE, UNREADABLE, Times, each
+from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.schedule import TRIP
+from rlmsa.problem.timetable import Timetable
 
 _ABOUT_THE_TRIP = ("line", "activity", "schedule_relationship", "planned_start", "planned_arrival")
 _OBSERVED = "(actual|observ|record|measur|real)"
-_COLUMNS = known_columns(
+COLUMNS = known_columns(
     ("date", "trip_id", "actual_departure", "actual_arrival"),
-    (*_ABOUT_THE_TRIP, "performed_id", "actual_time", "planned_departure", "sequence", "stop"),
-    own_names={"activity": "triptype"},
+    (
+        *_ABOUT_THE_TRIP,
+        "performed_id",
+        "actual_time",
+        "planned_departure",
+        "sequence",
+        "stop",
+        "event",
+        "is_arrival",
+        "is_departure",
+    ),
+    own_names={"activity": "triptype", "event": "eventtype"},
     limits={
         "actual_departure": f"{_OBSERVED}.*(dep|start)|(dep|start).*{_OBSERVED}",
         "actual_arrival": f"{_OBSERVED}.*(arr|end)|(arr|end).*{_OBSERVED}",
     },
     stand_ins={
+        "date": ("actual_departure", "actual_time"),
         "trip_id": ("performed_id", "planned_start", "planned_departure"),
         "actual_departure": ("actual_time",),
         "actual_arrival": ("actual_time",),
     },
+    decisive=("event",),
 )
 _PERFORMED = known_columns(
     ("date", "performed_id"), ("trip_id", *_ABOUT_THE_TRIP), own_names={"activity": "triptype"}
@@ -39,25 +56,30 @@ _EXTRA = ("added", "unscheduled", "duplicated")
 # GTFS-ride numbers these. Its other numbers are for one stop of a trip that did run.
 _RIDE_CANCELLED = ("1", "2")
 _RIDE_ADDED = ("5", "6")
+_LATER = "\x1f"
 _USUAL, _IS_EXTRA, _IS_CANCELLED = range(3)
 
 
 class Rows:
     """`dates` has each date's first spelling, in the order of their numbers."""
 
-    def __init__(self, names: Names, tally: Tally, notes: list[str]) -> None:
-        self.dates, self.times, self.by_stop = dict[Spelt, str](), Times(), False
+    def __init__(self, timetable: Timetable, names: Names, tally: Tally, notes: list[str]) -> None:
+        self.dates, self.by_stop = dict[Spelt, str](), False
+        self.times = Times(timetable._feed.zone)
+        self._columns = COLUMNS.sensing(**history_senses(timetable))
         self._names, self._tally, self._notes = names, tally, notes
         self._numbers = dict[Spelt, int]()
 
     def read(self, path: Path, encoding: str | None) -> Iterator[pl.DataFrame]:
         performed, is_first = None, True
-        for frame in long_table(path, _COLUMNS, self._notes, encoding):
+        for frame in long_table(path, self._columns, self._notes, encoding):
             if not frame.height:
                 continue
             if is_first:
                 self._note_layout(path.name, frame)
                 performed, is_first = self._trips_performed(path, frame, encoding), False
+            if "date" not in frame.columns:
+                frame = frame.with_columns(date=self._service_dates(frame))
             frame = frame.with_columns(day=each(frame["date"], self._date))
             if performed is not None:
                 frame = frame.join(
@@ -67,9 +89,32 @@ class Rows:
             yield self._numbered(frame)
 
     def _note_layout(self, name: str, frame: pl.DataFrame) -> None:
-        self.by_stop = bool({"sequence", "actual_time"} & {*frame.columns})
+        self.by_stop = bool({"sequence", "actual_time", "event"} & {*frame.columns})
         if self.by_stop and not {"trip_id", "performed_id", "planned_start"} & {*frame.columns}:
             raise InputError(f"{name}: has a row for each stop, so it needs a column trip_id.")
+
+        times = self._actual(frame)
+        self.times.settle(pl.concat(times))
+        if "date" not in frame.columns and not any(map(split_date, self.times.stamps(times[0]))):
+            raise InputError(f"{name}: has no column date, and its times have no dates.")
+
+    def _actual(self, frame: pl.DataFrame) -> list[pl.Series]:
+        ends = "actual_departure", "actual_arrival"
+        return [frame[name if name in frame.columns else "actual_time"] for name in ends]
+
+    def _service_dates(self, frame: pl.DataFrame) -> pl.Series:
+        """Each stamp's own, and the days from that to the one on which its trip is planned."""
+        left, came = self._actual(frame)
+        cells = left.zip_with(~left.str.to_lowercase().is_in(NO_VALUE), came)
+        ids = (
+            frame["trip_id"]
+            if "trip_id" in frame.columns
+            else cells.clear(len(cells)).fill_null("")
+        )
+        days = (self.times.local(cells) - self._names.departures(ids) + DAY // 2) // DAY
+        stamps = self.times.stamps(cells)
+        dates = stamps.str.extract(LEADING_DATE).fill_null(stamps.str.extract(r"^(\d{5})[.,]"))
+        return (dates + _LATER + days.clip(-2, 2).cast(pl.String)).fill_null("")
 
     def _trips_performed(
         self, path: Path, frame: pl.DataFrame, encoding: str | None
@@ -94,6 +139,7 @@ class Rows:
         given = [pl.when(~one.is_in(["", "NA", "NaN", "NULL"])).then(one) for one in ids]
         frame = frame.with_columns(id=pl.coalesce(*given, pl.lit("")))
         frame = frame.with_columns(**self._times(frame), **self._names.numbers(frame))
+        frame = frame.with_columns(**self._names.ends(frame) if self._has_stops(frame) else {})
         can_match = "planned_left" in frame.columns
         status = pl.col("status")
         times = pl.col("day", "left", "came")
@@ -123,29 +169,36 @@ class Rows:
             "trip",
             "left",
             "came",
+            pl.col(END_COLUMNS),
             *(name for name in further if can_match and name in frame.columns),
             *[pl.col("sequence").cast(pl.Float32, strict=False)] * ("sequence" in frame.columns),
             run=run,
         )
 
+    def _has_stops(self, frame: pl.DataFrame) -> bool:
+        return "stop" in frame.columns or (self.by_stop and "planned_departure" in frame.columns)
+
     def _times(self, frame: pl.DataFrame) -> dict[str, pl.Series]:
         def first(*names: str) -> pl.Series | None:
             return next((frame[name] for name in names if name in frame.columns), None)
 
-        actual = {
-            "left": first("actual_departure", "actual_time"),
-            "came": first("actual_arrival", "actual_time"),
-        }
+        left, came = self._actual(frame)
         if not self.times.numbers_are:
-            self.times.settle(pl.concat([own for own in actual.values() if own is not None]))
+            self.times.settle(pl.concat([left, came]))
+        if (marks := _marks(frame)) is not None:
+            left, came = left.set(marks == ARRIVES, ""), came.set(marks == LEAVES, "")
         planned = {
             "planned_left": first("planned_start", "planned_departure"),
             "planned_came": first("planned_arrival", *["planned_departure"] * self.by_stop),
         }
         return {
-            name: self.times(cells, universal=name in actual)
-            for name, cells in (actual | planned).items()
-            if cells is not None
+            "left": self.times(left, universal=True),
+            "came": self.times(came, universal=True),
+            **{
+                name: self.times.local(own, frame["date"])
+                for name, own in planned.items()
+                if own is not None
+            },
         }
 
     def _relationships(self, frame: pl.DataFrame) -> pl.Series:
@@ -163,10 +216,23 @@ class Rows:
     def _date(self, text: str) -> int | None:
         if text.lower() in NO_VALUE:
             return None
+        text, _, days = text.partition(_LATER)
         if (split := split_date(text)) is None:
             return UNREADABLE
-        self.dates.setdefault(split[0], text)
-        return self._numbers.setdefault(split[0], len(self._numbers))
+        later = datetime.timedelta(int(days) if days in ("-2", "-1", "1", "2") else 0)
+        spelt = Spelt(*(one and one + later for one in split[0]))
+        self.dates.setdefault(spelt, "" if later else text)
+        return self._numbers.setdefault(spelt, len(self._numbers))
+
+
+def _marks(frame: pl.DataFrame) -> pl.Series | None:
+    """Where arrivals and departures are rows of their own."""
+    if "event" in frame.columns:
+        return each(frame["event"], mark_of).fill_null(-1)
+    for name, marks in (("is_departure", (ARRIVES, LEAVES)), ("is_arrival", (LEAVES, ARRIVES))):
+        if name in frame.columns:
+            return each(frame[name], lambda text, own=marks: own[is_ticked(text)] if text else -1)  # type: ignore[misc]
+    return None
 
 
 def _cells(frame: pl.DataFrame) -> pl.Expr:

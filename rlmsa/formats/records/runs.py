@@ -13,9 +13,18 @@ POINTS = 2**13
 _SECONDS = 2**17
 _LEAST = (
     *(ROW, "trip", "left", "noon_left", "earliest", "first_whole", "begins"),
-    *("line_number", "family", "named", "first_stop", "first_timed"),
+    *("line_number", "family", "named", "first_stop", "first_timed", "any_left", "end_left"),
 )
-_MOST = ("came", "noon_came", "latest", "planned_came", "last_stop", "last_timed")
+_MOST = (
+    "came",
+    "noon_came",
+    "latest",
+    "planned_came",
+    "last_stop",
+    "last_timed",
+    "any_came",
+    "end_came",
+)
 _SUMMED = ("rows", "driven")
 
 
@@ -38,7 +47,8 @@ def as_runs(rows: pl.DataFrame) -> pl.DataFrame:
     if "planned_left" in rows.columns:
         planned = [name for name in ("planned_left", "planned_came") if name in rows.columns]
         runs = runs.with_columns(
-            pl.when(pl.col(name) >= 0).then((pl.col(name) - PLANNED_ZERO) % DAY) for name in planned
+            pl.when(pl.col(name) > -DAY).then((pl.col(name) - PLANNED_ZERO) % DAY)
+            for name in planned
         )
         begins = pl.col("planned_left") * POINTS + pl.col("origin").fill_null(POINTS - 1)
         runs = runs.with_columns(begins=begins).drop("planned_left", "origin")

@@ -15,6 +15,13 @@ _CLOCK = re.compile(
 )
 # With a letter after it, a time needs no colon. Schedulers write x for the hours after midnight.
 _LETTERED = re.compile(r"^(\d{1,2}?)(?:[. ]?(\d\d))?\s*(?=[apx]\.?\s?m?\.?$)")
+_SIGN = r"(?:[A-Z]{0,2}[$\xa2-\xa5\u20a0-\u20c0]|USD|EUR|GBP|CAD|AUD|CHF)"
+_MONEY = re.compile(rf"(?:^|(?<=^-)){_SIGN} ?| ?{_SIGN}$")
+# Thousands with one mark between them, and any fraction after another.
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '\u2019])\d{3}(?:(?P=mark)\d{3})*"
+    r"(?P<fraction>(?!(?P=mark))[.,]\d+)?"
+)
 
 
 class CellError(ValueError):
@@ -43,10 +50,14 @@ def as_text(value: object) -> str:
 
 def as_number(value: object) -> float:
     text = unicodedata.normalize("NFKC", as_text(value)).replace("\u2212", "-")
-    if isinstance(value, str) and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+    digits = _MONEY.sub("", text)
+    if isinstance(value, str) and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
         raise CellError(f"{text!r} could have a decimal or a thousands comma. Write it without.")
+    grouped = _GROUPED.fullmatch(digits)
+    if grouped and (grouped["mark"] != "." or grouped["fraction"] or digits.count(".") > 1):
+        digits = digits.replace(grouped["mark"], "")
     try:
-        number = float(text.replace(",", ".")) if "_" not in text else math.nan
+        number = float(digits.replace(",", ".")) if "_" not in text else math.nan
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
@@ -73,6 +84,10 @@ def as_signed_clock(value: object) -> int:
     return (
         -as_clock(text[1:]) if isinstance(value, str) and text.startswith("-") else as_clock(value)
     )
+
+
+def is_ticked(value: object) -> bool:
+    return as_text(value).lower() not in ("", "-", "0", "n", "no", "f", "false", "nein", "non")
 
 
 def is_clock(value: object) -> bool:

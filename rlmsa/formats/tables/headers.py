@@ -1,29 +1,41 @@
-"""Which of a table's columns is which, under our names or the usual others."""
+"""Which of a table's columns is which, by its values and its title."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.tables.choices import UNUSED, as_option, choices
+from rlmsa.formats.tables.samples import MAYBE, NO, SURELY, Sample, Sense
 from rlmsa.formats.tables.units import Quantity
 
 
 class Columns(NamedTuple):
-    """`other_names` has each column's, best first, with spaces between. Of the columns that one
-    title may name, `suited` gives those that could hold a cell, or None if it tells nothing.
+    """`other_names` has each column's, best first, with spaces between. `senses` judge a column
+    by its values, and `hints` are patterns for the titles that bear out what values only allow.
 
     `limits` has a pattern for the titles that look like each column on which a plan depends. A
-    required column may be absent where one of its `stand_ins` is there.
+    required column may be absent where one of its `stand_ins` is there. The `decisive` columns
+    say which rows count.
     """
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
     other_names: Mapping[str, str]
-    suited: Callable[[object, dict[str, int]], list[str] | None]
+    senses: Mapping[str, Sense]
+    hints: Mapping[str, str]
     quantities: Mapping[str, Quantity]
     limits: Mapping[str, str]
     stand_ins: Mapping[str, tuple[str, ...]]
+    decisive: tuple[str, ...]
+
+    def sensing(self, **senses: Sense) -> "Columns":
+        own = {
+            name: one for name, one in senses.items() if name in (*self.required, *self.optional)
+        }
+        return self._replace(senses={**self.senses, **own})
 
     def missing(self, names: Collection[str | None]) -> list[str]:
         return [
@@ -33,7 +45,19 @@ class Columns(NamedTuple):
         ]
 
 
-_LAST_RANK = 1_000
+# The grounds for giving a column a name, best first, as `rlmsa inspect` words them.
+_GROUNDS = _CHOSEN, _TITLED, _HINTED, _SHOWN, _ALLOWED, _MISFIT, _BLANK = (
+    "--columns",
+    "its title",
+    "its values, and its title",
+    "its values",
+    "its title, and its values",
+    "its title alone",
+    "its title, though it is blank",
+)
+_CHOSEN_RANK = -1
+_ALIKE = 0.6
+REMARK = re.compile(r"note|info|comment|remark|(last)?(modif|updat|creat|export|print)")
 _BRACKETS = re.compile(r"(?s)(.*?)[(\[](?:in )?([^()\[\]]+)[)\]]")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|%|[^\W_]+")
 # A title of one or two letters is too short to be taken for a unit alone.
@@ -46,8 +70,13 @@ def header_key(cell: object) -> str:
 
 
 def possible_columns(cell: object, columns: Columns) -> dict[str, int]:
-    """The columns that a title may name, each with its rank. Our own name has rank 0."""
+    """The columns that a title may name, each with its rank. The least is the best."""
     key, ranks = header_key(cell), {}
+    for ours, theirs in choices().pairs:
+        is_same = (header_key(theirs) or theirs) == (key or as_text(cell))
+        if is_same and ours in (UNUSED, *columns.required, *columns.optional):
+            choices().met.add((ours, theirs))
+            return {ours: _CHOSEN_RANK}
     for name in (*columns.required, *columns.optional):
         known = _known(name, columns)
         if key in known:
@@ -59,15 +88,18 @@ def possible_columns(cell: object, columns: Columns) -> dict[str, int]:
 
 def unit_in(title: object, name: str, columns: Columns) -> str:
     """The unit that a title gives its column. One in brackets may be unknown."""
-    if header_key(title) not in _known(name, columns):
-        return (_measured(title, name, columns) or (0, ""))[1]
+    if header_key(title) not in _known(name, columns) and (
+        found := _measured(title, name, columns)
+    ):
+        return found[1]
     return next(
         (unit for _, unit, _ in _endings(title) if columns.quantities[name].knows(unit)), ""
     )
 
 
 def _known(name: str, columns: Columns) -> list[str]:
-    return [name.replace("_", ""), *columns.other_names.get(name, "").split()]
+    own, others = name.replace("_", ""), columns.other_names.get(name, "").split()
+    return others if own in others else [own, *others]
 
 
 def _endings(title: object) -> Iterator[tuple[str, str, bool]]:
@@ -94,26 +126,78 @@ def _measured(title: object, name: str, columns: Columns) -> tuple[int, str] | N
     return None
 
 
-def column_names(
-    titles: Sequence[object], first_row: Sequence[object], columns: Columns
-) -> list[str | None]:
-    """A title such as Start or Service may name two columns, and the row under it tells which."""
-    claims = []
-    for place, title in enumerate(titles):
-        ranks = possible_columns(title, columns)
-        below = first_row[place] if place < len(first_row) else None
-        if len(ranks) > 1 and (suited := columns.suited(below, ranks)) is not None:
-            fits = {name: ranks[name] for name in suited}
-            # Our own name still counts where the column is left with no other.
-            ranks = {name: _LAST_RANK for name, rank in ranks.items() if rank == 0} | (
-                fits or ranks
-            )
-        claims += [(rank, place, name) for name, rank in ranks.items()]
-    names: list[str | None] = [None] * len(titles)
+def column_names(samples: Sequence[Sample], columns: Columns) -> list[tuple[str | None, str]]:
+    """Each column's name, and the ground for it. Where the values leave two columns equal for one
+    name, neither gets it."""
+    claims = sorted(
+        (_GROUNDS.index(ground), name not in columns.required, rank, at, name)
+        for at, sample in enumerate(samples)
+        for ground, rank, name in _claims(sample, samples, columns)
+    )
+    found: list[tuple[str | None, str]] = [(None, "")] * len(samples)
     holder: dict[str, str] = {}
-    for _, place, name in sorted(claims):
+    for ground, _, _, at, name in claims:
+        if found[at][1]:
+            continue
+        rivals = (
+            samples[one[3]].texts
+            for one in claims
+            if (one[0], one[4]) == (ground, name) and not found[one[3]][1]
+        )
+        is_tied = _GROUNDS[ground] in (_HINTED, _SHOWN, _ALLOWED) and any(
+            texts != samples[at].texts for texts in rivals
+        )
         # The same title twice gets the name twice, for the caller to refuse.
-        key = header_key(titles[place])
-        if names[place] is None and holder.setdefault(name, key) == key:
-            names[place] = name
-    return names
+        key = header_key(samples[at].title)
+        if name == UNUSED or (not is_tied and holder.setdefault(name, key) == key):
+            found[at] = None if name == UNUSED else name, _GROUNDS[ground]
+    return found
+
+
+def _claims(
+    sample: Sample, samples: Sequence[Sample], columns: Columns
+) -> Iterator[tuple[str, int, str]]:
+    ranks, key = possible_columns(sample.title, columns), header_key(sample.title)
+    for name, rank in ranks.items():
+        if rank == _CHOSEN_RANK:
+            yield _CHOSEN, rank, name
+        elif not sample.distinct:
+            yield _BLANK, rank, name
+        else:
+            yield _TITLED if level_of(name, sample, samples, columns) else _MISFIT, rank, name
+    if not (key and sample.distinct) or REMARK.match(key):
+        return
+    for name in columns.senses.keys() - ranks.keys():
+        is_hinted = name in columns.hints and re.search(columns.hints[name], key)
+        if (level := level_of(name, sample, samples, columns)) == SURELY:
+            yield _HINTED if is_hinted else _SHOWN, 0, name
+        elif level and is_hinted:
+            yield _ALLOWED, 0, name
+
+
+def level_of(name: str, sample: Sample, samples: Sequence[Sample], columns: Columns) -> int:
+    return columns.senses[name](sample, samples) if name in columns.senses else MAYBE
+
+
+def is_titled(found: Sequence[tuple[str | None, str]]) -> bool:
+    """Values alone do not make the row above them a header."""
+    return any(name and ground != _SHOWN for name, ground in found)
+
+
+def likely_options(samples: Sequence[Sample], names: Sequence[str | None], columns: Columns) -> str:
+    """A sentence with the columns that would probably do for those that are missing."""
+    left = [one for one, name in zip(samples, names, strict=True) if one.title and not name]
+    options = []
+    for name in columns.missing(names):
+        scores = [
+            (
+                level_of(name, one, samples, columns) if one.distinct else MAYBE,
+                bool(re.search(columns.hints.get(name, "^$"), header_key(one.title))),
+                SequenceMatcher(None, name, header_key(one.title)).ratio() > _ALIKE,
+                -at,
+            )
+            for at, one in enumerate(left)
+        ]
+        if scores and max(scores)[0] != NO:
+            options.append(as_option(name, left.pop(-max(scores)[-1]).title))
+    return f" This may do: {' '.join(options)}" if options else ""

@@ -13,11 +13,12 @@ import polars as pl
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.frames import ROW, frames
 from rlmsa.formats.tables.header_row import read_header
-from rlmsa.formats.tables.headers import Columns, column_names
+from rlmsa.formats.tables.headers import Columns
+from rlmsa.formats.tables.samples import MOST_ROWS, samples_of
 from rlmsa.formats.tables.sheets import SEPARATORS, WORKBOOKS
 from rlmsa.formats.tables.table import read_table
 from rlmsa.formats.tables.text import marked_codec
-from rlmsa.problem.errors import InputError, some
+from rlmsa.problem.errors import InputError
 
 _PIECE_BYTES = 16_000_000
 _SMALL_BYTES = 4_000_000
@@ -57,17 +58,20 @@ def _streamed(
     header = text.splitlines()[:1] or [""]
     separator = max(SEPARATORS, key=header[0].count)
     titles = next(csv.reader(header, delimiter=separator), [])
-    names = column_names(titles, (), columns)
-    if missing := columns.missing(names):
-        raise InputError(
-            f"{name}, row 1: no column {some(missing)}. A file this large must start with a header "
-            f"of {', '.join(columns.required)}, and this starts with {some(titles, 12)[:300]}."
-        )
-    read_header(name, (1, titles), names, (), columns, notes)
-    cells = [
-        pl.nth(at).fill_null("").str.strip_chars().alias(column)
-        for at, column in enumerate(names, 1)
-        if column
-    ]
+    cells: list[pl.Expr] = []
     for frame in frames(name, chain([first], pieces), encoding, notes, separator):
+        if not cells:
+            rows = frame.drop(ROW).gather_every(frame.height // MOST_ROWS + 1).rows()
+            rows += [row for one in frame.columns[1:] for row in _first_filled(frame, one)]
+            samples = samples_of(titles[: frame.width - 1], rows)
+            names = read_header(name, 1, samples, columns, notes).names
+            cells = [
+                pl.nth(at).fill_null("").str.strip_chars().alias(column)
+                for at, column in enumerate(names, 1)
+                if column
+            ]
         yield frame.select(ROW, *cells).filter(pl.any_horizontal(pl.exclude(ROW) != ""))
+
+
+def _first_filled(frame: pl.DataFrame, column: str) -> list[tuple[object, ...]]:
+    return frame.drop(ROW).filter(pl.col(column) != "").head(1).rows()

@@ -1,16 +1,20 @@
 """A long table's times of day: clocks, stamps with dates and zones, and plain numbers."""
 
+import datetime
 import re
 from collections.abc import Callable
 from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
-from rlmsa.formats.tables.cells import CellError, as_clock
-from rlmsa.formats.tables.dates import LEADING_DATE, SERIALS
+from rlmsa.formats.tables.cells import CellError, as_clock, is_clock
+from rlmsa.formats.tables.dates import LEADING_DATE, SERIALS, split_date
 from rlmsa.problem.clock import DAY, HOUR, LATEST, MINUTE
 
-UNREADABLE = -1
+UNREADABLE = -(10**6)
+_ZONE = r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)$"
+_zones = cache(available_timezones)
 NO_VALUE = ("", "na", "nan", "n/a", "null", "none", "-", "#n/a", "\\n")
 # From 2001, in seconds and in milliseconds.
 _UNIX_SECONDS = 1e9
@@ -34,7 +38,8 @@ _READINGS = {
 class Times:
     """One table's. The first numbers that it meets settle what all its numbers are."""
 
-    def __init__(self) -> None:
+    def __init__(self, zone: str = "") -> None:
+        self.zone = ZoneInfo(zone) if zone and zone in _zones() else None
         self.numbers_are = ""
         self.has_zones = False
         self._clock = cache(self._parse)
@@ -62,6 +67,39 @@ class Times:
             cells = cells.str.replace(r"(:\d\d:\d\d)\.\d+", "$1")
         return counted.fill_null(each(cells, lambda text: self._clock(text, universal)))
 
+    def local(self, cells: pl.Series, dates: pl.Series | None = None) -> pl.Series:
+        """Seconds from the midnight of a cell's own date, by the clocks of our zone. A cell with no
+        date is of its row's among the `dates`."""
+        seconds = self(cells, universal=False)
+        is_unix = self.numbers_are.startswith("Unix")
+        if self.zone is None or not (is_unix or cells.str.contains(_ZONE).any()):
+            return seconds
+        hours = self.stamps(cells).str.replace(r"(\d):\d\d(:\d\d([.,]\d+)?)?", "$1:00")
+        if dates is not None:
+            hours = hours.zip_with(hours.str.contains(LEADING_DATE), dates + " " + hours)
+        return seconds.zip_with(seconds < 0, seconds + each(hours, self._shift))
+
+    def stamps(self, cells: pl.Series) -> pl.Series:
+        """With Unix times written out."""
+        if not self.numbers_are.startswith("Unix"):
+            return cells
+        seconds = _numbers(cells).to_frame("number").select(_READINGS[self.numbers_are]).to_series()
+        times = pl.from_epoch(seconds.clip(0, 10 * _UNIX_SECONDS).cast(pl.Int64))
+        return times.dt.strftime("%F %TZ").fill_null(cells)
+
+    def _shift(self, stamp: str) -> int:
+        spelt, time = split_date(stamp) or ((), "")
+        time, offset = without_zone(time)
+        if offset is None or not is_clock(time):
+            return 0
+        midnight = datetime.datetime.combine(
+            next(filter(None, spelt)), datetime.time(), datetime.UTC
+        )
+        ours = (midnight + datetime.timedelta(seconds=as_clock(time) - offset)).astimezone(
+            self.zone
+        )
+        return int((ours.utcoffset() or datetime.timedelta()).total_seconds()) - offset
+
     def _parse(self, text: str, universal: bool) -> int | None:
         if text.lower() in NO_VALUE:
             return None
@@ -75,7 +113,7 @@ class Times:
 
 def without_zone(text: str) -> tuple[str, int | None]:
     """The local time, and the seconds by which that is ahead of universal time."""
-    if (zone := re.search(r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)$", text)) is None:
+    if (zone := re.search(_ZONE, text)) is None:
         return text, None
     seconds = int(zone[2] or 0) * HOUR + int(zone[3] or 0) * MINUTE
     return text[: zone.start()], -seconds if zone[1] == "-" else seconds

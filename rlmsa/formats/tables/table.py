@@ -4,13 +4,15 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
 
-from rlmsa.formats.tables.cells import CellError, as_text, protect
+from rlmsa.formats.tables.cells import CellError, as_text, is_clock, protect
+from rlmsa.formats.tables.choices import choices
 from rlmsa.formats.tables.header_row import Header, read_header, units_under
-from rlmsa.formats.tables.headers import Columns, column_names
+from rlmsa.formats.tables.headers import Columns, column_names, is_titled, likely_options
+from rlmsa.formats.tables.samples import Sample, samples_of
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
 from rlmsa.formats.tables.units import split_unit, with_unit
 from rlmsa.problem.errors import InputError, some
@@ -18,6 +20,8 @@ from rlmsa.problem.errors import InputError, some
 T = TypeVar("T")
 
 TITLE_ROWS = 30
+_ROWS_TO_JUDGE_BY = 20
+_Found = list[tuple[str | None, str]]
 _DASHES = "-\u2013\u2014"
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _FENCE = re.compile(r"```\w*")
@@ -85,34 +89,43 @@ def only_table(found: Sequence[list[Row] | None], sheets: Sequence[Sheet]) -> li
 def find_table(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Row] | None:
     for reading in sheet.readings:
         rows = filled_rows(reading())
-        top = list(islice(rows, TITLE_ROWS + 2))
-        if (found := _best_header(top, columns)) is not None:
-            at, names = found
-            first = top[at + 1][1] if top[at + 1 :] else ()
-            header = read_header(sheet.place, top[at], names, first, columns, notes)
-            units = units_under(header, first, columns)
+        top = list(islice(rows, TITLE_ROWS + _ROWS_TO_JUDGE_BY))
+        if (at := _best_header(top, columns)) is not None:
+            body = [*top[at + 1 :], *rows]
+            own = [cells for _, cells in body if cells != top[at][1]]
+            header = read_header(
+                sheet.place, top[at][0], samples_of(top[at][1], own), columns, notes
+            )
+            units = units_under(header, body[0][1] if body else (), columns)
             header.units.update(units)
-            body = chain(top[at + 1 + bool(units) :], rows)
-            return list(_body(sheet.place, body, header, columns))
+            return list(_body(sheet.place, body[bool(units) :], header, columns))
     return None
 
 
 def no_header(name: str, sheets: Sequence[Sheet], columns: Columns, other: str = "") -> InputError:
     """Names what the most likely header lacks, and what it has instead."""
-    headers = []
-    for sheet in sheets:
-        for reading in sheet.readings:
-            top = list(islice(filled_rows(reading()), TITLE_ROWS + 2))
-            for (_, titles), names in zip(top, _as_headers(top, columns), strict=False):
-                unused = Header([*map(as_text, titles)], names, {}, {}).passed_over
-                headers.append((columns.missing(names), -sum(map(bool, names)), unused))
-    missing, known, unused = min(
-        headers, key=lambda one: (len(one[0]), one[1]), default=([], 0, ())
+    tops = (
+        list(islice(filled_rows(reading()), TITLE_ROWS + _ROWS_TO_JUDGE_BY))
+        for sheet in sheets
+        for reading in sheet.readings
     )
-    cause = f"no column {some(missing, 8)}" if headers else "is empty"
+    headers = [(samples, found) for top in tops for _, samples, found in _as_headers(top, columns)]
+
+    def merit(header: tuple[list[Sample], _Found]) -> tuple[int, ...]:
+        names = [name for name, _ in header[1]]
+        return is_titled(header[1]), -len(columns.missing(names)), sum(map(bool, names)), len(names)
+
+    samples, found = max(headers, key=merit, default=([], []))
+    choices().seen[name] = [(one, *own) for one, own in zip(samples, found, strict=True)]
+    names = [name for name, _ in found]
+    unused = Header([one.title for one in samples], names, {}, {}).passed_over
+    cause = (
+        f"no column {some(columns.missing(names), 8)}" if columns.missing(names) else "no header"
+    )
     return InputError(
-        f"{name}: {cause}. The header needs {', '.join(columns.required)}{other}."
-        f"{_passing_over(unused if known else ())}"
+        f"{name}: {'is empty' if all(one.empty for one in sheets) else cause}. The header needs "
+        f"{', '.join(columns.required)}{other}.{_passing_over(unused if any(names) else ())}"
+        f"{likely_options(samples, names, columns)}"
     )
 
 
@@ -143,26 +156,27 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
         )
 
 
-def _best_header(
-    top: list[tuple[int, Sequence[object]]], columns: Columns
-) -> tuple[int, list[str | None]] | None:
+def _best_header(top: list[tuple[int, Sequence[object]]], columns: Columns) -> int | None:
     """A title such as Depots may be all that a header needs, with the real one below it."""
     first = None
-    for at, names in enumerate(_as_headers(top, columns)):
-        if columns.missing(names):
+    for at, _, found in _as_headers(top, columns):
+        names = [name for name, _ in found]
+        if columns.missing(names) or not is_titled(found):
             continue
         if sum(map(bool, names)) > 1:
-            return at, names
-        first = first or (at, names)
+            return at
+        first = at if first is None else first
     return first
 
 
 def _as_headers(
     top: list[tuple[int, Sequence[object]]], columns: Columns
-) -> Iterator[list[str | None]]:
+) -> Iterator[tuple[int, list[Sample], _Found]]:
     """The columns that each of the first rows would name, if it were the header."""
-    for (_, titles), (_, below) in islice(pairwise([*top, (0, ())]), TITLE_ROWS + 1):
-        yield column_names(titles, below, columns)
+    for at, (_, titles) in enumerate(top[: TITLE_ROWS + 1]):
+        if sum(is_clock(cell) for cell in titles if ":" in as_text(cell)) < 2:
+            samples = samples_of(titles, [cells for _, cells in top[at + 1 :]])
+            yield at, samples, column_names(samples, columns)
 
 
 def _passing_over(titles: Sequence[str]) -> str:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from rlmsa.formats.tables.cells import CellError, as_clock, as_number, as_text
 from rlmsa.problem.clock import DAY, MINUTE
 
-_MEASURE = re.compile(r"([-+\u2212]?[\d.,]+(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|%).*)?")
+_MEASURE = re.compile(
+    r"([-+\u2212]?[\d.,]+(?:[ '\u2019]\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|%).*)?"
+)
 _HOURS_AND_MINUTES = re.compile(r"(?i)(\d+) ?h(?:ours?|rs?)? ?([0-5]?\d) ?(?:m|mins?|minutes)?")
 # What a title says of cells such as 1:30.
 _CLOCK_FORMS = {"hmm": "{}:00", "hhmm": "{}:00", "mmss": "0:{}", "hmmss": "{}", "hhmmss": "{}"}

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from statistics import median
 
-from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.column_names import PERIODS, known_columns
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
 from rlmsa.formats.tables.table import (
@@ -19,11 +20,16 @@ from rlmsa.formats.tables.table import (
 )
 from rlmsa.formats.tables.units import KM, MINUTES, as_duration, split_unit, with_unit
 from rlmsa.formats.timetables.point_names import bare
-from rlmsa.problem.clock import HOUR
+from rlmsa.problem.clock import HOUR, clock
 from rlmsa.problem.distances import LONGEST_KM
 from rlmsa.problem.errors import counted, some
 
-DEADHEADS = known_columns(("from", "to", "minutes"), ("km",))
+DEADHEADS = known_columns(
+    ("from", "to", "minutes"),
+    ("km", *PERIODS),
+    limits={"minutes": "peak"},
+    stand_ins={"minutes": PERIODS},
+)
 _LONGEST_LIKELY = 3 * HOUR
 # In a title, these are no units: Peak hours, Rush hour, Second draft.
 _NO_UNIT = r"(?i)(peak|rush|night|operating|service)\W+hours|(?<![a-z])(hour|second)(?![a-z])"
@@ -44,11 +50,25 @@ def deadhead_rows(name: str, sheets: Sequence[Sheet], notes: list[str]) -> list[
         raise no_header(
             name, sheets, DEADHEADS, ", or a matrix with the same places down and across"
         )
+    if rows and (timed := [name for name in ("minutes", *PERIODS) if name in rows[0].cells]) != [
+        "minutes"
+    ]:
+        notes.append(f"{name}: of each run's times by time of day, the longest is used.")
+        return [_longest(row, timed) for row in rows]
     return rows
 
 
-def read_deadheads(rows: list[Row], spell: Callable[[str], str]) -> dict[tuple[str, str], int]:
+def _longest(row: Row, columns: Sequence[str]) -> Row:
+    seconds = max(row.read(one, as_duration) for one in [*filter(row.has, columns)] or columns)
+    return replace(row, cells=row.cells | {"minutes": clock(seconds)})
+
+
+def read_deadheads(
+    rows: list[Row], spell: Callable[[str], str], notes: list[str]
+) -> dict[tuple[str, str], int]:
+    """A pair may have several times where a further column tells them apart."""
     pairs: dict[tuple[str, str], int] = {}
+    varied = {}
     for row in rows:
         pair = spell(row.text("from")), spell(row.text("to"))
         seconds = row.read("minutes", as_duration)
@@ -58,7 +78,15 @@ def read_deadheads(rows: list[Row], spell: Callable[[str], str]) -> dict[tuple[s
                 "Give the time of a turn as a rest."
             )
         if pairs.setdefault(pair, seconds) != seconds:
-            raise row.error(f"an earlier row gives {pair[0]} to {pair[1]} another time.")
+            if not row.passed_over:
+                raise row.error(f"an earlier row gives {pair[0]} to {pair[1]} another time.")
+            pairs[pair] = max(pairs[pair], seconds)
+            varied[pair] = " to ".join(pair)
+    if varied:
+        notes.append(
+            f"{rows[0].file}: where a pair has several times, the longest is used all day: "
+            f"{some(varied.values())}."
+        )
     return pairs
 
 
@@ -99,7 +127,9 @@ def read_km(row: Row) -> float:
 def _as_km(cell: object) -> float:
     # No run is thousands of km or miles long, so a comma in one is a decimal comma.
     is_large = KM.read(f"1{split_unit(cell)[1]}") >= 1
-    return KM.read(as_text(cell).replace(",", ".") if is_large else cell)
+    return KM.read(
+        as_text(cell).replace(",", ".") if is_large and "." not in as_text(cell) else cell
+    )
 
 
 def _matrix(sheet: Sheet, notes: list[str]) -> list[Row] | None:

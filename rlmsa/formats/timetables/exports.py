@@ -1,12 +1,13 @@
 """A scheduler's export, whose pull-outs, pull-ins and empty runs give depots and deadheads."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rlmsa.formats.activities import activity_of, activity_of_line
-from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.activities import STANDING, activity_of, activity_of_line
+from rlmsa.formats.tables.cells import as_text, is_ticked
 from rlmsa.formats.tables.sheets import Sheet
 from rlmsa.formats.tables.table import Row
 from rlmsa.formats.tables.units import as_duration
@@ -14,12 +15,15 @@ from rlmsa.formats.timetables.point_names import bare
 from rlmsa.formats.timetables.trip_times import clock_of, span_of
 from rlmsa.problem.clock import DAY, HOUR, clock
 from rlmsa.problem.errors import InputError, counted, some
-from rlmsa.problem.schedule import CHARGE, EMPTY_RUNS, PULL_IN, PULL_OUT, TRIP
+from rlmsa.problem.schedule import CHARGE, DEADHEAD, EMPTY_RUNS, PULL_IN, PULL_OUT, TRIP
 
 _UNNAMED_DEPOT = "Depot"
 _LONGEST_RUN = 8 * HOUR
 # A bare number with more digits is a time of day, such as 645.
 _DIGITS_OF_MINUTES = 2
+_DEPOT = re.compile(r"d[e\xe9]p[o\xf4]t|garage|yard$|betriebshof|cochera|remise")
+# The share of the blocks that a kind of row must open, to be their pull-outs.
+_MOST = 0.8
 
 
 class Export(NamedTuple):
@@ -41,7 +45,7 @@ class _Run(NamedTuple):
 def split_export(tables: Sequence[tuple[Sheet, list[Row]]], notes: list[str]) -> Export:
     trips, runs = [], list[_Run]()
     for sheet, rows in tables:
-        kinds = [_kind(row) for row in rows]
+        kinds = _kinds(rows)
         trips.append((sheet, [row for row, kind in zip(rows, kinds, strict=True) if kind == TRIP]))
         for row, kind in zip(rows, kinds, strict=True):
             if kind in EMPTY_RUNS:
@@ -52,6 +56,7 @@ def split_export(tables: Sequence[tuple[Sheet, list[Row]]], notes: list[str]) ->
         notes += _notes(sheet.place, rows, kinds)
     if not any(rows for _, rows in trips):
         raise InputError(f"{tables[0][0].place}: has empty runs, but no trip in service.")
+    runs = _with_depot_runs(runs, _places(row for _, rows in trips for row in rows))
     depots = {
         bare(name): replace(run.row, cells={"depot": name})
         for run in reversed(runs)
@@ -62,7 +67,74 @@ def split_export(tables: Sequence[tuple[Sheet, list[Row]]], notes: list[str]) ->
     return Export(trips, _deadheads(runs, notes), [*depots.values()][::-1])
 
 
+def _kinds(rows: Sequence[Row]) -> list[str]:
+    """Where no word that we know marks the rows that are not trips, their places do."""
+    kinds, groups = [*map(_kind, rows)], dict[str | None, list[int]]()
+    for at, row in enumerate(rows):
+        if kinds[at] == TRIP:
+            has_no_line = "line" in row.cells and not row.has("line")
+            groups.setdefault(
+                None if has_no_line else as_text(row.cells.get("activity")), []
+            ).append(at)
+    labelled = [own for label, own in groups.items() if label is not None]
+    main = max(
+        labelled, key=lambda own: (not _at_a_depot([rows[at] for at in own]), len(own)), default=[]
+    )
+    served, starts = _places(rows[at] for at in main), _block_starts(rows)
+    for label, own in groups.items():
+        apart = [rows[at] for at in own if _places([rows[at]]) - served]
+        stands = [at for at in own if _ends(rows[at])[0] == _ends(rows[at])[1]]
+        opens_blocks = len(starts) > 0 and len(starts.intersection(own)) >= _MOST * len(starts)
+        if main and apart and (label is None or opens_blocks or _at_a_depot(apart)):
+            for at in own:
+                kinds[at] = STANDING if at in stands else DEADHEAD
+    return kinds
+
+
+def _ends(row: Row) -> list[str]:
+    return [bare(as_text(row.cells.get(end))) for end in ("from", "to")]
+
+
+def _places(rows: Iterable[Row]) -> set[str]:
+    return {end for row in rows for end in _ends(row)}
+
+
+def _at_a_depot(rows: Sequence[Row]) -> bool:
+    return all(any(map(_DEPOT.search, _ends(row))) for row in rows)
+
+
+def _block_starts(rows: Sequence[Row]) -> set[int]:
+    """The first row of each block that ends where it began."""
+    blocks: dict[str, list[int]] = {}
+    for at in (at for at, row in enumerate(rows) if row.has("block")):
+        blocks.setdefault(rows[at].text("block"), []).append(at)
+    is_round = all(_ends(rows[own[0]])[0] == _ends(rows[own[-1]])[1] for own in blocks.values())
+    return {own[0] for own in blocks.values() if is_round and len(own) > 2}
+
+
+def _with_depot_runs(runs: Sequence[_Run], served: set[str]) -> list[_Run]:
+    """A place that no trip serves is a depot if a bus leaves it before the first one comes."""
+    leaves, comes = dict[str, int](), dict[str, int]()
+    for run in (run for run in runs if run.kind == DEADHEAD):
+        for times, place in ((leaves, bare(run.origin)), (comes, bare(run.destination))):
+            times[place] = min(times.get(place, 2 * DAY), span_of(run.row)[0])
+    depots = {one for one in leaves.keys() - served if leaves[one] < comes.get(one, 0)}
+    depots |= {*filter(_DEPOT.search, leaves.keys() & comes.keys() - served)}
+    kinds = (
+        PULL_OUT
+        if bare(run.origin) in depots
+        else PULL_IN
+        if bare(run.destination) in depots
+        else run.kind
+        for run in runs
+    )
+    return [run._replace(kind=kind) for run, kind in zip(runs, kinds, strict=True)]
+
+
 def _kind(row: Row) -> str:
+    is_out = row.has("in_service") and not is_ticked(row.cells["in_service"])
+    if is_out or as_text(row.cells.get("is_deadhead")).lower() in ("1", "y", "yes", "true", "x"):
+        return DEADHEAD
     if row.has("activity"):
         return activity_of(row.cells["activity"])
     return activity_of_line(row.cells.get("line"))

@@ -32,6 +32,7 @@ from rlmsa.problem.errors import InputError, counted, some
 from rlmsa.problem.fleet import Array, Depot
 from rlmsa.problem.rules import UNSET, Rules
 from rlmsa.problem.timetable import (
+    FeedNames,
     Timetable,
     equip,
     faults_of_binding,
@@ -49,6 +50,7 @@ class _Settings(NamedTuple):
     plug_minutes: float | None = None
     roads: Roads | None = None
     charge_at_night: bool = False
+    feed: FeedNames = FeedNames()
 
 
 def read_timetable_files(
@@ -91,8 +93,9 @@ def read_timetable_files(
     def spell(name: str) -> str:
         return name if name in points else loosely.get(bare(name)) or names(name)
 
-    pairs = read_deadheads(export.deadheads, names) | read_deadheads(tables.deadheads, names)
-    pairs |= read_deadheads(overrides, spell)
+    pairs = read_deadheads(export.deadheads, names, notes)
+    pairs |= read_deadheads(tables.deadheads, names, notes)
+    pairs |= read_deadheads(overrides, spell, notes)
     km, deadhead_km = None, {}
     with given.doing_without_distances():
         trip_km = {trip: read_km(one.row) for trip, one in listed.items() if one.row.has("km")}
@@ -118,6 +121,7 @@ def read_timetable_files(
             positions=settings.positions | given.positions,
             _roads=settings.roads,
             charge_at_night=settings.charge_at_night,
+            _feed=settings.feed,
         )
         given.rows |= {trip: one.row for trip, one in listed.items()}
         types = {
@@ -207,10 +211,16 @@ def _read_settings(path: Path) -> _Settings:
         roads = Roads(*map(float, Roads(**stored["roads"]))) if "roads" in stored else None
     except (TypeError, ValueError):
         raise InputError(f"{path / SETTINGS}: roads needs a detour and a speed_kmh.") from None
+    try:
+        zone, *ids = FeedNames(**stored.get("feed", {}))
+        feed = FeedNames(str(zone), *({key: str(own[key]) for key in own} for own in ids))
+    except TypeError:
+        raise InputError(
+            f"{path / SETTINGS}: feed needs a zone, route_ids and terminals."
+        ) from None
     layover, plugging = stored.get("max_layover"), stored.get("plug_minutes")
-    return _Settings(
-        costs, layover, positions, plugging, roads, bool(stored.get("charge_at_night"))
-    )
+    at_night = bool(stored.get("charge_at_night"))
+    return _Settings(costs, layover, positions, plugging, roads, at_night, feed)
 
 
 def _speed_notes(timetable: Timetable) -> list[str]:

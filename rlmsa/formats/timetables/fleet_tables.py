@@ -56,7 +56,7 @@ class FleetTables:
         vehicles: list[Row] | None = None,
         chargers: list[Row] | None = None,
     ) -> None:
-        self.options, self._notes, self.chargers = options, notes, list[Charger]()
+        self.options, self.notes, self.chargers = options, notes, list[Charger]()
         self.depots, self.vehicles = list[Depot](), list[VehicleType]()
         self.positions: dict[str, tuple[float, float]] = {}
         self.rows: dict[Depot | VehicleType | Charger | str, Row] = {}
@@ -110,7 +110,7 @@ class FleetTables:
                 reserve = given.read("reserve", partial(_as_reserve, battery_kwh=size))
             kinds.append(replace(kind, battery_kwh=size, kwh_per_km=own, reserve_kwh=reserve))
             if size and consumption is None and kind.kwh_per_km is None:
-                self._notes.append(
+                self.notes.append(
                     f"A bus of type {kind.name} is taken to use {own:g} kWh a km; "
                     "--kwh-per-km changes that."
                 )
@@ -151,7 +151,7 @@ class FleetTables:
         except InputError as error:
             if self.electric:
                 raise
-            self._notes.append(f"No distances are reported or saved: {error}")
+            self.notes.append(f"No distances are reported or saved: {error}")
 
     @contextmanager
     def naming_rows(self) -> Iterator[None]:
@@ -183,7 +183,7 @@ class FleetTables:
         ):
             raise row.error("has a consumption, but no column battery_kwh.")
         if "kwh_per_km" in given and not size:
-            self._notes.append(f"{row.file}, row {row.number}: has no battery, so it is a diesel.")
+            self.notes.append(f"{row.file}, row {row.number}: has no battery, so it is a diesel.")
         if "reserve_kwh" in given:
             given["reserve_kwh"] = self._reserve(row, size or 0)
         if 0 < given.get("slow_above_percent", 0) < 1:
@@ -202,11 +202,14 @@ class FleetTables:
             # A workbook keeps 20% as 0.2.
             if 0 < (number := as_number(digits)) < 1:
                 kwh = number * battery_kwh
-            self._notes.append(
+            self.notes.append(
                 f"{row.file}, row {row.number}: a reserve of {row.text('reserve_kwh')} is taken to "
                 f"be {kwh:g} kWh."
             )
         return kwh
+
+    def add_site(self, name: str, lat: float, lon: float) -> None:
+        self._add_depot(Row(f"the depot {name}", 0, {"depot": name, "lat": lat, "lon": lon}))
 
     def _add_depot(self, row: Row) -> None:
         name = row.text("depot")

@@ -54,7 +54,7 @@ def under_rules(
     for broken, cause in (
         (gap < 0, "No bus can drive these blocks of the agency's, whose trips overlap"),
         (
-            (gap >= 0) & ((deadhead < 0) | (gap < deadhead)),
+            (gap >= 0) & (gap < deadhead),
             "These blocks of the agency's leave less time for a deadhead than it takes here",
         ),
     ):
@@ -62,6 +62,18 @@ def under_rules(
         pairs = reversed([*zip(before[broken], after[broken], strict=True)])
         if faults := {block_ids[a]: f"{block_ids[a]} ({ids[a]} then {ids[b]})" for a, b in pairs}:
             notes.append(f"{cause}: {some(reversed(faults.values()))}.")
+    unknown = zip(
+        timetable.destination[before[deadhead < 0]],
+        timetable.origin[after[deadhead < 0]],
+        strict=True,
+    )
+    if moves := {
+        f"{timetable.points[start]} to {timetable.points[end]}": 0 for start, end in unknown
+    }:
+        notes.append(
+            "The agency's blocks make these moves, which have no deadhead time. They are not "
+            f"charged for them, and no plan may make them until you give one: {some(moves)}."
+        )
     in_blocks = sum(map(len, named.values()))
     if 0 < in_blocks < len(timetable):
         notes.append(

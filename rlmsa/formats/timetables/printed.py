@@ -242,9 +242,12 @@ def _parted(cells: list[tuple[str, object]]) -> Iterator[tuple[list[tuple[str, o
     """Each trip's stops with their times, and the recovery after it."""
     calls, recovery = list[tuple[str, object]](), None
     for title, cell in cells:
+        if (name := label(title)) == "" and calls and recovery is None:
+            # Further columns between two times at one stop part the way out from the way back.
+            recovery = ""
         if _NOT_SERVED.fullmatch(as_text(cell)):
             continue
-        if (name := label(title)) == RECOVERY:
+        if name == RECOVERY:
             # No recovery is hours long, so 0:06 is six minutes.
             recovery = re.sub(r"^0?0?:(\d\d)$", r"\1", as_text(cell))
         elif name is None:

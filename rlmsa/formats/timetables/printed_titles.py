@@ -6,6 +6,7 @@ from itertools import accumulate, zip_longest
 
 from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.tables.choices import UNUSED
 from rlmsa.formats.tables.headers import header_key, possible_columns
 
 RECOVERY = "recovery"
@@ -13,9 +14,9 @@ LABELS = known_columns(
     (), ("trip_id", "line", "block", "day", "next_trip", "min_rest", "pull_out", "pull_in")
 )
 _REMARKS = re.compile(
-    r"notes?|remarks?|comments?|direction|cycle(time)?|headway|(run(ning)?|trip|travel)time"
+    r"notes?|remarks?|comments?|direction|cycle(time)?|headway|(run(ning)?|trip|travel)time|no|nr"
 )
-_RECOVERIES = re.compile(r"(rec|recovery|layover|wendezeit)(time)?")
+_RECOVERIES = re.compile(r"(rec|recovery|layover|wendezeit|turn|turnaround)(time)?")
 _ARRIVES_OR_LEAVES = re.compile(r"(?i)(arr(ive|ival)?|dep(art|arture)?|leave|lv|ar|an|ab)s?\W*")
 _DIRECTION = re.compile(r"(?i)(in|out|north|south|east|west)bound\b.*|towards .*")
 # Fewer cells above a header may be a title, and shorter ones are the stops' numbers or letters.
@@ -31,7 +32,8 @@ def label(title: object) -> str | None:
         return ""
     if _RECOVERIES.fullmatch(key):
         return RECOVERY
-    return next(iter(possible_columns(title, LABELS)), None)
+    name = next(iter(possible_columns(title, LABELS)), None)
+    return "" if name == UNUSED else name
 
 
 def unstacked(above: Sequence[Line]) -> list[Line]:
@@ -50,6 +52,16 @@ def unstacked(above: Sequence[Line]) -> list[Line]:
         ]
     elif _are_movements(uppers):
         cells = [lower or upper for upper, lower in pairs]
+        if titles and len(headings := [*map(as_text, titles[-1][1])]) > 1:
+            # A column with no movement is what a third row says, such as Headway over Out and Back.
+            groups = accumulate(headings + [""] * len(cells), lambda earlier, own: own or earlier)
+            cells = [
+                group if not upper and label(group) is not None else cell
+                for cell, upper, group in zip(cells, uppers, groups, strict=False)
+            ]
+            titles = (
+                titles[:-1] if any(label(one) is not None for one in headings if one) else titles
+            )
     elif _are_halves(pairs):
         cells = [f"{upper} {lower}".strip() for upper, lower in pairs]
     else:

@@ -17,7 +17,7 @@ from rlmsa.problem.timetable import Timetable
 
 # Version 2 adds next trips, depots, vehicle types, batteries, positions, and two costs. Version 3
 # adds the minutes to plug in, and how a feed's deadheads were estimated. Version 4 adds the costs
-# of a changed link and a pull-out, the currency, and charging at night.
+# of a changed link and a pull-out, the currency, charging at night, and a feed's zone and ids.
 FORMAT_VERSION = 4
 _HEADER = ("trip_id", "line", "from", "to", "departure", "arrival", "min_rest")
 SETTINGS = "timetable.json"
@@ -85,6 +85,8 @@ def write_timetable(timetable: Timetable, folder: Path) -> None:
         settings["plug_minutes"] = timetable.plug_seconds / MINUTE
     if timetable.charge_at_night:
         settings["charge_at_night"] = True
+    if any(timetable._feed):
+        settings["feed"] = timetable._feed._asdict()
     if timetable._roads is not None:
         settings["roads"] = timetable._roads._asdict()
     (folder / SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")

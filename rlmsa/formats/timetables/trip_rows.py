@@ -9,8 +9,8 @@ from itertools import combinations
 from typing import NamedTuple, cast
 
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.days import DAYS_IN_TITLE, choose_day
-from rlmsa.formats.tables.cells import CellError, as_clock
+from rlmsa.formats.days import DAYS_IN_TITLE, WEEKDAYS, choose_day
+from rlmsa.formats.tables.cells import CellError, as_clock, is_ticked
 from rlmsa.formats.tables.sheets import Sheet
 from rlmsa.formats.tables.table import Row, find_table
 from rlmsa.formats.tables.units import as_duration
@@ -27,10 +27,12 @@ TRIPS = known_columns(
     (
         *("trip_id", "line", "min_rest", "next_trip", "day", "block", "vehicle_type", "km"),
         *("running_time", "activity", "depot", "pull_out", "pull_in"),
+        *("in_service", "is_deadhead", *WEEKDAYS),
     ),
     own_names={"depot": "depotname garage yard betriebshof"},
     limits={"a battery or a charger": "batter|charger|plugs", "a number of buses": "buses"},
     stand_ins={"arrival": ("running_time",)},
+    decisive=("day",),
 )
 _LONGEST_LIKELY_REST = 2 * HOUR
 _DIRECTION = re.compile(r"(?i)\b((in|out|north|south|east|west)bound|(towards|direction)\b.*)")
@@ -121,14 +123,11 @@ def _entries(sheet: Sheet, rows: list[Row], among_others: bool, notes: list[str]
         )
         line = (sheet_line if named else "") or line or sheet_line or "trips"
         line = row.text("line") if "line" in row.cells else line
-        entries.append(
-            _Entry(
-                row,
-                sheet,
-                line,
-                row.text("day") if row.has("day") else day or sheet_day * among_others,
-            )
-        )
+        if row.cells.keys() & WEEKDAYS:
+            day = ", ".join(one for one in WEEKDAYS if is_ticked(row.cells.get(one))) or "no day"
+        elif row.has("day"):
+            day = row.text("day")
+        entries.append(_Entry(row, sheet, line, day or sheet_day * among_others))
     if guessed := dict.fromkeys(entry.line for entry in entries if "line" not in entry.row.cells):
         notes.append(
             f"{sheet.place}: has no line column, so its line is named {some(map(repr, guessed))}."

@@ -1,0 +1,151 @@
+"""What a history's values show its columns to be: dates, marks, and times near the planned ones."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache, partial
+
+import numpy as np
+import polars as pl
+
+from rlmsa.formats.column_values import is_date, timetable_senses
+from rlmsa.formats.tables.dates import split_date
+from rlmsa.formats.tables.headers import header_key
+from rlmsa.formats.tables.long_times import Times
+from rlmsa.formats.tables.samples import MAYBE, NO, SURELY, Sample, Sense
+from rlmsa.problem.clock import DAY, HOUR
+from rlmsa.problem.fleet import Array
+from rlmsa.problem.timetable import Timetable
+
+ARRIVES, LEAVES = range(2)
+_MARKS = {ARRIVES: r"a|an|arr(iv\w*)?|ankunft", LEAVES: r"d|ab|dep(art\w*)?|abfahrt"}
+_PLANNED = re.compile(r"sched|plan|soll|aimed|nom")
+_FORECAST = re.compile(r"prognos|forecast|predict|estim|expect|^et[ad]")
+# Fewer trips than this may all be on time by chance.
+_FEWEST_ON_TIME = 5
+_MOST_COLUMNS = 256
+
+
+def mark_of(text: str) -> int | None:
+    return next(
+        (mark for mark, like in _MARKS.items() if re.fullmatch(like, header_key(text))), None
+    )
+
+
+def history_senses(timetable: Timetable) -> dict[str, Sense]:
+    senses, times = timetable_senses(timetable), _TimeColumns(timetable)
+    return senses | {
+        "date": _date,
+        "event": _event,
+        "schedule_relationship": _cancelled,
+        "sequence": lambda sample, _: MAYBE if sample.share(_is_count) > 0.9 else NO,
+        "actual_time": partial(times.actual, 0),
+        "actual_departure": partial(times.actual, 1),
+        "actual_arrival": partial(times.actual, -1),
+        "planned_start": times.planned,
+    }
+
+
+def _is_count(text: str) -> bool:
+    return text.partition(".")[0].isdigit()
+
+
+def _date(sample: Sample, samples: Sequence[Sample]) -> int:
+    """After midnight, the service date is the one that is a day behind."""
+    if sample.share(is_date) < 0.9:
+        return MAYBE if sample.share(split_date) > 0.5 else NO
+    for other in samples:
+        for pair in {*zip(sample.texts, other.texts, strict=True)}:
+            ours, theirs = (split_date(text) if is_date(text) else None for text in pair)
+            readings = zip(ours[0], theirs[0], strict=True) if ours and theirs else ()
+            is_ahead = any(one and two and (one - two).days == 1 for one, two in readings)
+            if is_ahead and sum(map(str.__eq__, sample.texts, other.texts)):
+                return NO
+    return SURELY
+
+
+def _event(sample: Sample, samples: Sequence[Sample]) -> int:
+    marks = {*map(mark_of, sample.distinct)}
+    return SURELY if marks == {ARRIVES, LEAVES} else MAYBE if marks > {ARRIVES, LEAVES} else NO
+
+
+def _cancelled(sample: Sample, samples: Sequence[Sample]) -> int:
+    return SURELY if 0 < sample.share(re.compile("(?i)cancell?ed$").match) < 1 else NO
+
+
+class _TimeColumns:
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable = timetable
+        self._is_trip = timetable_senses(timetable)["trip_id"]
+        self._trips = lru_cache(_MOST_COLUMNS)(self._find_trips)
+        self._shares = lru_cache(_MOST_COLUMNS)(self._find_shares)
+
+    def planned(self, sample: Sample, samples: Sequence[Sample]) -> int:
+        shares = self._shares(sample, (*samples,))
+        if shares is None:
+            return (
+                MAYBE
+                if sample.has_times
+                and not sample.share(is_date)
+                and "start" in header_key(sample.title)
+                else NO
+            )
+        return (
+            SURELY if self._is_planned(sample, (*samples,)) and not np.nanmax(abs(shares)) else NO
+        )
+
+    def actual(self, sign: int, sample: Sample, samples: Sequence[Sample]) -> int:
+        """A lone column of times has the sign 0. Of two, the departure is well before the other."""
+        every, key = (*samples,), header_key(sample.title)
+        if _PLANNED.search(key) or _FORECAST.search(key) or self._is_planned(sample, every):
+            return NO
+        if (shares := self._shares(sample, every)) is None:
+            is_time = sample.has_times and not sample.share(is_date)
+            return MAYBE if is_time and re.search("act|obs|real|time|ist", key) else NO
+        others = [
+            own
+            for one in samples
+            if one is not sample and not _PLANNED.search(header_key(one.title))
+            if not self._is_planned(one, every) and (own := self._shares(one, every)) is not None
+        ]
+        if not sign:
+            return MAYBE if others else SURELY
+        gaps = [np.nan_to_num(sign * (own - shares)) for own in others]
+        return SURELY if any(np.median(gap) > 0.5 for gap in gaps) else MAYBE
+
+    def _is_planned(self, sample: Sample, samples: tuple[Sample, ...]) -> bool:
+        """Whether trips have their very departure or arrival there, as no real ones all do."""
+        if (shares := self._shares(sample, samples)) is None:
+            return False
+        trips = self._trips(samples)[np.isfinite(shares)]
+        exact = np.isin(shares[np.isfinite(shares)], (0, 1))
+        is_repeated = (
+            exact.all() and np.ptp(shares[np.isfinite(shares)]) == 0 and len(trips) > len({*trips})
+        )
+        return bool(is_repeated or (exact.mean() > 0.9 and len({*trips}) >= _FEWEST_ON_TIME))
+
+    def _find_trips(self, samples: tuple[Sample, ...]) -> Array:
+        index = self._timetable.trip_index
+        ids = max(
+            samples, key=lambda one: (self._is_trip(one, samples), one.share(index.__contains__))
+        )
+        return np.array([index.get(text, -1) for text in ids.texts], int)
+
+    def _find_shares(self, sample: Sample, samples: tuple[Sample, ...]) -> Array | None:
+        """How far into its trip's planned time each cell is, or None if they are not near that."""
+        table, trips = self._timetable, self._trips(samples)
+        cells, times = pl.Series(sample.texts, dtype=pl.String), Times(table._feed.zone)
+        if not (sample.has_times or sample.share(lambda text: len(text) > 3) > 0.5) or sample.share(
+            is_date
+        ):
+            return None
+        times.settle(cells)
+        seconds = times.local(cells).to_numpy().astype(float)
+        since = (seconds - table.departure[trips] + DAY / 2) % DAY - DAY / 2
+        takes = (table.arrival - table.departure)[trips]
+        is_filled = (trips >= 0) & np.isfinite(seconds)
+        is_near = is_filled & (seconds > -DAY) & (since > -HOUR / 2) & (since < takes + HOUR)
+        return (
+            np.where(is_near, since / takes, np.nan)
+            if is_near.sum() > 0.8 * is_filled.sum()
+            else None
+        )
