@@ -81,7 +81,7 @@ class Planning:
             )
         if (
             self.agency
-            and not self.diesel
+            and not (self.diesel or self.agency.tight_links)
             and self.agency.buses < self.optimum.buses
             and not timetable.costs.buses_first
         ):

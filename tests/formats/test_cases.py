@@ -79,6 +79,21 @@ def case(real_data, tmp_path):
         ("printed-with-recovery-columns", "trips.csv", {"trips": 4, "buses": 1}),
         ("running-time-for-arrival", "trips.csv", {"trips": 2, "buses": 1}),
         ("trips-with-date-and-time", "trips.csv", {"trips": 2, "buses": 1}),
+        (
+            "kept-blocks-outnumber-the-fleet",
+            "day --keep-blocks agency",
+            {"buses": 1, "uncovered": 0},
+        ),
+        ("electric-bus-housed-with-no-charger", "day --charge-at-night", {"deadhead_minutes": 12}),
+        ("two-dates-given", "feed --date 2026-01-15 --date 2026-01-17", {"trips": 3}),
+        ("day-column-named-service-name", "trips.csv", {"trips": 2, "buses": 1}),
+        ("deadheads-by-time-of-day", "day", {"buses": 2}),
+        ("depot-runs-published-as-trips", "feed", {"trips": 2, "buses": 1}),
+        ("empty-runs-to-depot-marked-dead", "trips.csv", {"trips": 2, "deadhead_minutes": 40}),
+        ("out-and-back-on-one-row", "trips.csv", {"trips": 4, "buses": 1}),
+        ("terminals-chained-over-a-mile", "feed --min-rest 0", {"buses": 2}),
+        ("depot-position-as-x-y", "feed --depots depots.csv", {"buses": 2}),
+        ("export-with-empty-routes", "trips.csv", {"trips": 2, "buses": 1}),
     ],
 )
 def test_a_table_gives_its_outcome(cli, case, name, command, outcome):
@@ -88,6 +103,28 @@ def test_a_table_gives_its_outcome(cli, case, name, command, outcome):
         assert ran.code == 2 and outcome in ran.err
     else:
         assert {key: json.loads(ran.out)[key] for key in outcome} == outcome
+
+
+def test_a_move_with_no_time_is_named_and_not_charged(cli, case):
+    case("own-blocks-move-with-no-deadhead-time")
+    summary = json.loads(cli("schedule", "trips.csv", "--json").out)
+    assert summary["agency"]["deadhead_minutes"] == 0
+    assert "Station Bay A to Station Bay B" in " ".join(summary["assumptions"])
+
+
+@pytest.mark.parametrize(
+    ("name", "timetable", "extra"),
+    [
+        ("service-date-beside-calendar-date", "trips.csv", [[0, 600]]),
+        ("blank-optional-column", "trips.csv", [[600, 0], [600, 0]]),
+        ("in-utc", "feed", [[0, 600]]),
+        ("route-id-not-name", "feed", [[0, 600]]),
+    ],
+)
+def test_a_history_gives_its_running_times(case, cli, name, timetable, extra):
+    case(f"history-{name}")
+    history = rlmsa.read_history(rlmsa.read(timetable), "history.csv")
+    assert [history.on(date).tolist() for date in history.dates] == extra
 
 
 def test_a_count_of_chargers_a_late_arrival_and_a_feeds_blocks(cli, case):
@@ -105,6 +142,7 @@ def test_a_count_of_chargers_a_late_arrival_and_a_feeds_blocks(cli, case):
         *("row-per-stop", "row-per-segment", "planned-beside-observed", "one-date-two-spellings"),
         *("month-name-dates", "seconds-after-midnight"),
         *("tides-performed-id", "tides-pull-out", "tides-bus-swapped"),
+        *("arrival-and-departure-rows", "start-and-end-time", "swiftly-export"),
     ],
 )
 def test_a_history_has_t1_ten_minutes_over(case, cli, name):

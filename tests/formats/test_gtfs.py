@@ -138,7 +138,10 @@ def test_each_kind_of_trip_left_out_or_repaired_is_counted(tmp_path, cli):
         ({"stops": None}, "stops.txt is missing"),
         ({"calendar": None, "calendar_dates": None}, "neither calendar.txt"),
         ({"calendar": swap("20260227\nsun", "27.02.2026\nsun")}, "calendar.txt, row 2: end_date"),
-        ({"trips": append("r2,week,7,")}, "trips.txt, row 8: trip_id '7' is already"),
+        (
+            {"trips": append("r2,week,7,", "r1,week,late,")},
+            "trips.txt, row 8: trip_id '7' is already",
+        ),
         ({"routes": swap("route_type", "type")}, "routes.txt, row 1: no column route_type"),
         ({"frequencies": FREQUENCIES.replace("1200", "0")}, "row 2: headway_secs '0'"),
         (

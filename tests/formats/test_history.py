@@ -65,7 +65,7 @@ def test_tides_with_a_change_of_the_clocks(read):
     ("text", "message"),
     [
         (PLAIN.replace(",a,", ",x,").replace(",b,", ",y,"), "only 0 of 8 rows.*check --date"),
-        (PLAIN.replace("actual_arrival", "when"), "no column actual_arrival"),
+        (PLAIN.replace("actual_arrival", "note"), "no column actual_arrival"),
         (PLAIN.splitlines()[0] + "\n", "has a header but no rows"),
     ],
 )

@@ -101,7 +101,11 @@ def test_a_workbooks_percent_is_a_share(tmp_path):
         ("trips", TRIP.format("km,Zone", "3 leagues,x"), "row 2: km '3 leagues'.*over: Zone"),
         ("trips", TRIP.format("Distance,Unit", "3,rods"), "row 2: .*unit 'rods'"),
         ("trips", TRIP.format("Distance (m)", '"1,200"'), "thousands comma"),
-        ("trips", "from,to,dep,Until\nA,B,7:00,7:30", "no column arrival.*over: Until"),
+        (
+            "trips",
+            "from,to,dep,Until\nA,B,7:00,7.30",
+            "no column arrival.*do: --columns arrival=Until",
+        ),
         ("deadheads", "from,to,duration\nB,A,1200", "row 2: .* 20 hours. Are these seconds"),
         ("deadheads", "from,to,durations\nB,A,20", "no column minutes"),
         ("deadheads", "from,to,seconds\nB,A,1.260", "thousands point"),

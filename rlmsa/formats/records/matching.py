@@ -69,7 +69,7 @@ class Names:
     def ends(self, frame: pl.DataFrame) -> dict[str, pl.Expr]:
         """For stops: how long after its trip's planned departure each was left and reached, and the
         same for those that are the trip's first and last, by their name or their planned time."""
-        table, found = self._timetable, {}
+        table, found = self._timetable, dict[str, pl.Expr]()
         stop = (
             each(frame["stop"], lambda text: self._points.get(bare(text)))
             if "stop" in frame.columns

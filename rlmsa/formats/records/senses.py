@@ -19,6 +19,7 @@ from rlmsa.problem.timetable import Timetable
 ARRIVES, LEAVES = range(2)
 _MARKS = {ARRIVES: r"a|an|arr(iv\w*)?|ankunft", LEAVES: r"d|ab|dep(art\w*)?|abfahrt"}
 _PLANNED = re.compile(r"sched|plan|soll|aimed|nom")
+_OBSERVED = re.compile(r"^act|actual|obs|real|record|measur|^ist")
 _FORECAST = re.compile(r"prognos|forecast|predict|estim|expect|^et[ad]")
 # Fewer trips than this may all be on time by chance.
 _FEWEST_ON_TIME = 5
@@ -96,11 +97,13 @@ class _TimeColumns:
     def actual(self, sign: int, sample: Sample, samples: Sequence[Sample]) -> int:
         """A lone column of times has the sign 0. Of two, the departure is well before the other."""
         every, key = (*samples,), header_key(sample.title)
-        if _PLANNED.search(key) or _FORECAST.search(key) or self._is_planned(sample, every):
+        if _PLANNED.search(key) or _FORECAST.search(key):
             return NO
+        if self._is_planned(sample, every):
+            return MAYBE if _OBSERVED.search(key) else NO
         if (shares := self._shares(sample, every)) is None:
             is_time = sample.has_times and not sample.share(is_date)
-            return MAYBE if is_time and re.search("act|obs|real|time|ist", key) else NO
+            return MAYBE if is_time and (_OBSERVED.search(key) or "time" in key) else NO
         others = [
             own
             for one in samples

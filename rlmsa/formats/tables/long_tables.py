@@ -61,8 +61,9 @@ def _streamed(
     cells: list[pl.Expr] = []
     for frame in frames(name, chain([first], pieces), encoding, notes, separator):
         if not cells:
-            rows = frame.drop(ROW).gather_every(frame.height // MOST_ROWS + 1).rows()
-            rows += [row for one in frame.columns[1:] for row in _first_filled(frame, one)]
+            is_sampled = pl.col(ROW) % (frame.height // MOST_ROWS + 1) == 0
+            is_first_filled = pl.any_horizontal(pl.exclude(ROW).is_null().is_first_distinct())
+            rows = frame.filter(is_sampled | is_first_filled).drop(ROW).rows()
             samples = samples_of(titles[: frame.width - 1], rows)
             names = read_header(name, 1, samples, columns, notes).names
             cells = [
@@ -71,7 +72,3 @@ def _streamed(
                 if column
             ]
         yield frame.select(ROW, *cells).filter(pl.any_horizontal(pl.exclude(ROW) != ""))
-
-
-def _first_filled(frame: pl.DataFrame, column: str) -> list[tuple[object, ...]]:
-    return frame.drop(ROW).filter(pl.col(column) != "").head(1).rows()

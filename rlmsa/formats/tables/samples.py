@@ -43,7 +43,11 @@ Sense = Callable[[Sample, Sequence[Sample]], int]
 
 def samples_of(titles: Sequence[object], rows: Sequence[Sequence[object]]) -> list[Sample]:
     """From all over the table, with a value of each column that has any."""
-    some = [*rows[:: -(-len(rows) // MOST_ROWS) or 1], *rows[-1:] * (len(rows) > MOST_ROWS)]
+    some = [
+        *rows[:: -(-len(rows) // MOST_ROWS) or 1],
+    ]
+    if len(rows) > MOST_ROWS:
+        some.append(rows[-1])
     for at in range(len(titles)):
         if not any(as_text(row[at]) for row in some if at < len(row)):
             some += next(([row] for row in rows if at < len(row) and as_text(row[at])), [])

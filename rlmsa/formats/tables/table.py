@@ -24,6 +24,7 @@ _ROWS_TO_JUDGE_BY = 20
 _Found = list[tuple[str | None, str]]
 _DASHES = "-\u2013\u2014"
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
+_DIGITS = re.compile(r"\d\W?\d\d")
 _FENCE = re.compile(r"```\w*")
 _SPREADSHEET_ERRORS = ("#VALUE!", "#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 
@@ -158,15 +159,19 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 def _best_header(top: list[tuple[int, Sequence[object]]], columns: Columns) -> int | None:
     """A title such as Depots may be all that a header needs, with the real one below it."""
-    first = None
-    for at, _, found in _as_headers(top, columns):
+    first = untitled = None
+    for at, samples, found in _as_headers(top, columns):
         names = [name for name, _ in found]
-        if columns.missing(names) or not is_titled(found):
+        if columns.missing(names):
             continue
-        if sum(map(bool, names)) > 1:
+        if not is_titled(found):
+            # With no title that we know, the header is the last row with no time and no date.
+            untitled = untitled if any(_DIGITS.search(one.title) for one in samples) else at
+        elif sum(map(bool, names)) > 1:
             return at
-        first = at if first is None else first
-    return first
+        elif first is None:
+            first = at
+    return untitled if first is None else first
 
 
 def _as_headers(

@@ -44,17 +44,15 @@ def unstacked(above: Sequence[Line]) -> list[Line]:
     pairs = [(as_text(one), as_text(other)) for one, other in zip_longest(top, bottom)]
     uppers, lowers = zip(*pairs, strict=True)
     if _are_movements(lowers):
-        # A merged cell has its text in its first column only.
-        stops: Iterable[str] = accumulate(uppers, lambda earlier, own: own or earlier)
         cells = [
             stop if _ARRIVES_OR_LEAVES.fullmatch(lower) else lower or upper
-            for stop, (upper, lower) in zip(stops, pairs, strict=True)
+            for stop, (upper, lower) in zip(_merged(uppers), pairs, strict=True)
         ]
     elif _are_movements(uppers):
         cells = [lower or upper for upper, lower in pairs]
         if titles and len(headings := [*map(as_text, titles[-1][1])]) > 1:
             # A column with no movement is what a third row says, such as Headway over Out and Back.
-            groups = accumulate(headings + [""] * len(cells), lambda earlier, own: own or earlier)
+            groups = _merged(headings + [""] * len(cells))
             cells = [
                 group if not upper and label(group) is not None else cell
                 for cell, upper, group in zip(cells, uppers, groups, strict=False)
@@ -67,6 +65,11 @@ def unstacked(above: Sequence[Line]) -> list[Line]:
     else:
         return [*above]
     return [*titles, (number, cells)]
+
+
+def _merged(texts: Sequence[str]) -> Iterable[str]:
+    """A merged cell has its text in its first column only."""
+    return accumulate(texts, lambda earlier, own: own or earlier)
 
 
 def direction_starts(above: Sequence[Line]) -> list[int]:
