@@ -9,10 +9,10 @@ import numpy as np
 from rlmsa.checker.batteries import charge_levels
 from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.column_values import timetable_senses
+from rlmsa.formats.point_names import fold
 from rlmsa.formats.tables.cells import Verbatim, as_signed_clock
 from rlmsa.formats.tables.choices import Given, choosing
 from rlmsa.formats.tables.table import Row, read_table, write_table
-from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.chains import subfleet_chain
 from rlmsa.problem.clock import clock
 from rlmsa.problem.driven import Driven

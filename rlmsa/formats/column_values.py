@@ -6,11 +6,11 @@ from functools import partial
 
 from rlmsa.formats.activities import activity_of
 from rlmsa.formats.days import DAYS_IN_TITLE, weekdays_of
+from rlmsa.formats.point_names import bare
 from rlmsa.formats.tables.cells import as_clock, as_text, is_clock
 from rlmsa.formats.tables.dates import split_date
 from rlmsa.formats.tables.headers import header_key
 from rlmsa.formats.tables.samples import MAYBE, NO, SURELY, Sample, Sense
-from rlmsa.formats.timetables.point_names import bare
 from rlmsa.problem.clock import DAY, HOUR
 from rlmsa.problem.schedule import EMPTY_RUNS
 from rlmsa.problem.timetable import Timetable

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from rlmsa.formats.point_names import fold
 from rlmsa.formats.tables.cells import CellError, as_clock
-from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.clock import LATEST, short_clock
 from rlmsa.problem.driven import Outage
 from rlmsa.problem.errors import InputError, require_whole, unknown

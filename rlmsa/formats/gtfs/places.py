@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from rlmsa.formats.gtfs.archive import Archive
+from rlmsa.formats.point_names import fold
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.timetables.estimates import distances, require_near
 from rlmsa.formats.timetables.fleet_tables import FleetTables
-from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.errors import InputError, unknown
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.trips import MOST_POINTS

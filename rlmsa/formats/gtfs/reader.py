@@ -17,12 +17,12 @@ from rlmsa.formats.gtfs.fleets import with_fleets
 from rlmsa.formats.gtfs.in_seat import in_seat_links
 from rlmsa.formats.gtfs.places import Places, add_sites, merge_terminals, read_stops
 from rlmsa.formats.gtfs.selection import ServiceDay, select_day
+from rlmsa.formats.point_names import bare, fold
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.timetables.deadheads import deadhead_file, read_deadhead_km, read_deadheads
 from rlmsa.formats.timetables.estimates import estimate_deadheads, estimate_km
 from rlmsa.formats.timetables.fleet_tables import FleetOptions, FleetTables
 from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
-from rlmsa.formats.timetables.point_names import bare, fold
 from rlmsa.problem.distances import Roads
 from rlmsa.problem.edits import add_places, annotate
 from rlmsa.problem.errors import InputError, counted, require_number, some, unknown

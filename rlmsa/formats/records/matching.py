@@ -5,10 +5,10 @@ from functools import cache
 
 import polars as pl
 
+from rlmsa.formats.point_names import bare
 from rlmsa.formats.records.runs import PLANNED_ZERO, POINTS
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.long_times import each
-from rlmsa.formats.timetables.point_names import bare
 from rlmsa.problem.clock import DAY
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable

@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from rlmsa.formats.column_names import PERIODS, known_columns
+from rlmsa.formats.point_names import bare
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
 from rlmsa.formats.tables.table import (
@@ -19,7 +20,6 @@ from rlmsa.formats.tables.table import (
     only_table,
 )
 from rlmsa.formats.tables.units import KM, MINUTES, as_duration, split_unit, with_unit
-from rlmsa.formats.timetables.point_names import bare
 from rlmsa.problem.clock import HOUR, clock
 from rlmsa.problem.distances import LONGEST_KM
 from rlmsa.problem.errors import counted, some

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rlmsa.formats.activities import STANDING, activity_of, activity_of_line
+from rlmsa.formats.point_names import bare
 from rlmsa.formats.tables.cells import as_text, is_ticked
 from rlmsa.formats.tables.sheets import Sheet
 from rlmsa.formats.tables.table import Row
 from rlmsa.formats.tables.units import as_duration
-from rlmsa.formats.timetables.point_names import bare
 from rlmsa.formats.timetables.trip_times import clock_of, span_of
 from rlmsa.problem.clock import DAY, HOUR, clock
 from rlmsa.problem.errors import InputError, counted, some

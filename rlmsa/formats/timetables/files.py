@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlmsa.formats.point_names import PointNames, bare
 from rlmsa.formats.tables.table import Row, refuse_totals
 from rlmsa.formats.timetables.dated import on_service_days
 from rlmsa.formats.timetables.deadheads import (
@@ -19,7 +20,6 @@ from rlmsa.formats.timetables.estimates import Pair, estimated_runs, require_nea
 from rlmsa.formats.timetables.exports import Export, split_export
 from rlmsa.formats.timetables.fleet_tables import FleetOptions, FleetTables, whole_buses
 from rlmsa.formats.timetables.own_blocks import Blocks, under_rules
-from rlmsa.formats.timetables.point_names import PointNames, bare
 from rlmsa.formats.timetables.saving import FORMAT_VERSION, SETTINGS
 from rlmsa.formats.timetables.table_sources import find_tables
 from rlmsa.formats.timetables.trip_rows import Listed, TableOptions, read_trips

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from rlmsa.formats.point_names import fold
 from rlmsa.formats.tables.cells import CellError, as_number, as_text
 from rlmsa.formats.tables.headers import Columns
 from rlmsa.formats.tables.table import Row, read_table, refuse_totals
 from rlmsa.formats.tables.units import KW, KWH_OR_SHARE, PERCENT, split_unit
 from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
-from rlmsa.formats.timetables.point_names import fold
 from rlmsa.problem.errors import InputError
 from rlmsa.problem.fleet import BATTERY_FIELDS, UNLIMITED, Charger, Depot, FleetError, VehicleType
 from rlmsa.problem.rules import by_line

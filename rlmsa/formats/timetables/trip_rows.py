@@ -10,11 +10,11 @@ from typing import NamedTuple, cast
 
 from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.days import DAYS_IN_TITLE, WEEKDAYS, choose_day
+from rlmsa.formats.point_names import PointNames
 from rlmsa.formats.tables.cells import CellError, as_clock, is_ticked
 from rlmsa.formats.tables.sheets import Sheet
 from rlmsa.formats.tables.table import Row, find_table
 from rlmsa.formats.tables.units import as_duration
-from rlmsa.formats.timetables.point_names import PointNames
 from rlmsa.formats.timetables.printed import TITLES, printed_trips
 from rlmsa.formats.timetables.trip_times import trip_times
 from rlmsa.problem.clock import DAY, HOUR
