@@ -43,7 +43,9 @@ def _day(sample: Sample, samples: Sequence[Sample]) -> int:
 
 
 def _name(sample: Sample, samples: Sequence[Sample]) -> int:
-    return NO if _day(sample, samples) == SURELY and not sample.has_times else MAYBE
+    """Under our own title, a trip or a line may be called Sunday."""
+    is_day = _day(sample, samples) == SURELY and not sample.has_times
+    return NO if is_day and sample.title not in ("trip_id", "line", "block") else MAYBE
 
 
 def _place(sample: Sample, samples: Sequence[Sample]) -> int:

@@ -86,7 +86,8 @@ class Figures:
     long_layovers: int = 0
     layover_minutes: float = 0
     changed_links: int = 0
-    hours_out: float = 0
+    # A day that is driven as planned may set off on an empty run at another moment.
+    hours_out: float = field(default=0, compare=False)
     pull_outs: int = 0
 
     def rank(self, costs: Costs) -> tuple[int, int, float]:

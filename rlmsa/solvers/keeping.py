@@ -40,8 +40,8 @@ class Lack(NamedTuple):
 
 
 class Kept(NamedTuple):
-    """In `apart`, each block or piece of one has a bus of its own. In `schedule`, a bus runs
-    several in turn where that is cheaper. `lacks` has each block that no one bus runs whole."""
+    """In `apart`, each block or piece of one has a bus of its own, even beyond the fleet. In
+    `schedule`, a bus may run several in turn. `lacks` has each block that no one bus runs whole."""
 
     schedule: Schedule
     apart: Schedule
@@ -109,7 +109,7 @@ def keep_blocks(
         open_to[list(block.trips)] = _open_to(day, block)
     open_to = open_to[apart.steps["trip"][apart.first[:-1]]]
     open_to[np.arange(apart.size), apart.subfleet] = True
-    each_apart = as_schedule(day, apart)
+    each_apart = as_schedule(fleet, apart)
     kept = Kept(each_apart, each_apart, listed, {})
     kept = kept._replace(lacks={name: lacks[name] for name in kept.broken() if name in lacks})
     return kept.on_buses(as_schedule(fleet, joined(fleet, apart, open_to, has_time)), _NO_BUS)
