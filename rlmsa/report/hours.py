@@ -6,6 +6,8 @@ from rlmsa.solvers.agency import AgencyFigures
 
 # Fewer hours than this do not show in a report.
 _LEAST_HOURS = 0.05
+_MUCH_MORE_HOURS = 1.005
+_MANY_MORE_PULL_OUTS = 1.1
 
 
 def hours_header(has_depots: bool) -> tuple[str, ...]:
@@ -25,7 +27,16 @@ def hours_headline(schedule: Schedule, agency: AgencyFigures | None) -> dict[str
     return dict(zip(names, hours_cells(schedule.figures, has_depots), strict=True))
 
 
-def hours_warnings(schedule: Schedule, agency: AgencyFigures | None) -> list[str]:
+def is_much_more(schedule: Schedule, agency: AgencyFigures | None) -> bool:
+    """Whether the notes are a warning. Otherwise they stand under the table."""
+    ours = schedule.figures
+    return agency is not None and (
+        ours.hours_out > _MUCH_MORE_HOURS * agency.hours_out
+        or ours.pull_outs > _MANY_MORE_PULL_OUTS * agency.pull_outs
+    )
+
+
+def hours_notes(schedule: Schedule, agency: AgencyFigures | None) -> list[str]:
     """The gap makes the agency look worse than it is, if it pays for what the cost leaves out."""
     if agency is None:
         return []

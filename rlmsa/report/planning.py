@@ -26,7 +26,14 @@ from rlmsa.report.batteries import BatteryUse
 from rlmsa.report.buses import bus_days, bus_section, write_buses
 from rlmsa.report.changes import write_changes
 from rlmsa.report.fleet import fleet_notes, fleet_use, shortage_notes
-from rlmsa.report.hours import cost_title, hours_cells, hours_header, hours_headline, hours_warnings
+from rlmsa.report.hours import (
+    cost_title,
+    hours_cells,
+    hours_header,
+    hours_headline,
+    hours_notes,
+    is_much_more,
+)
 from rlmsa.report.kept import KeptBlocks
 from rlmsa.report.night import night_summary, night_table, night_warnings, write_night
 from rlmsa.report.page import Section, Table, use_tables, write_page
@@ -103,7 +110,9 @@ class Planning:
 
     def warnings(self) -> list[str]:
         at_night = night_warnings(self.schedule.timetable, self._nights)
-        return at_night + hours_warnings(self.schedule, self.agency)
+        if is_much_more(self.schedule, self.agency):
+            return at_night + hours_notes(self.schedule, self.agency)
+        return at_night
 
     @cached_property
     def _batteries(self) -> BatteryUse:
@@ -217,6 +226,8 @@ class Planning:
                 "those inside the blocks; joining "
                 f"adds {counted(agency.joining_changes, 'change')}, and may add long layovers."
             )
+        if not is_much_more(self.schedule, self.agency):
+            caption = " ".join([*hours_notes(self.schedule, self.agency), caption])
         comfort = (
             "line changes",
             "long layovers",

@@ -18,7 +18,7 @@ from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import counted
 from rlmsa.problem.intervals import most_at_once
 from rlmsa.report.fleet import fleet_use
-from rlmsa.report.hours import cost_title, hours_cells, hours_header
+from rlmsa.report.hours import cost_title, hours_cells, hours_header, hours_notes, is_much_more
 from rlmsa.report.page import Overview, Section, Table, write_page
 from rlmsa.report.planning import SUMMARY_VERSION, Planning, number
 
@@ -112,6 +112,11 @@ class Week:
                 " The agency's blocks are kept whole, and joined in the best way that the same "
                 f"rules allow{', with no batteries' if timetable.electric else ''}."
             )
+        for day in self.days:
+            planning = day.planning
+            if not is_much_more(planning.schedule, planning.agency):
+                notes = hours_notes(planning.schedule, planning.agency)
+                caption += "".join(f" {day.name}: {note}" for note in notes)
         return Table(header, rows, caption, self._warnings())
 
     def further_tables(self) -> dict[str, Table]:
@@ -157,7 +162,7 @@ class Week:
             headline=self._headline(),
             table=self.table(),
             charts={day.name: day.planning.schedule for day in self.days},
-            sections=[Section("fleet", name, own) for name, own in self.further_tables().items()],
+            sections=[Section("depots", name, own) for name, own in self.further_tables().items()],
             notes=self.notes(),
             overview=Overview(self.title, links),
         )
