@@ -81,6 +81,8 @@ def inspect(
             title = place if is_whole else f"{place}, as a table of {kind}"
             print_table(title, ("column", "read as", "by", "values"), rows, text_columns=4)
     require_met()
+    names = *_TABLES[kind].required, *_TABLES[kind].optional
+    notes.append(f"For {kind}, --columns takes these names: {', '.join(names)}.")
     print(plain("\n".join(f"- {note}" for note in notes)))
 
 

@@ -63,7 +63,9 @@ def live(
     spares: Annotated[int, Option(help="Buses beyond the plan's, which advice may call out.")] = 0,
     max_late: MaxLate = 15,
     history: HistoryFile = None,
-    delays: Annotated[str | None, _demo("The demo's, as for simulate; mild by default.")] = None,
+    delays: Annotated[
+        str | None, _demo("The demo's, as for simulate; mild, or with no feed severe.")
+    ] = None,
     seed: Annotated[int | None, _demo("Of the demo's day; 0 by default.")] = None,
     accept: Annotated[
         float | None, _demo("The demo answers by itself, and accepts this share.", "SHARE")

@@ -100,8 +100,14 @@ def run_live(options: LiveOptions) -> None:
         with Bars().status("Preparing the dispatcher"):
             room.start(max(street.start, store.time))
         service = Service(room, street.mode, is_real=bool(options.realtime))
+        if options.start_at:
+            _say(f"Running at full speed until {options.start_at}. The page waits for that.")
         asyncio.run(follow(street, service, listening, _say))
         summary = room.write()
+    if options.replay is not None and not summary["dates"]:
+        raise InputError(
+            f"{options.replay}: has no message from a time at which {options.feed} runs a bus."
+        )
     if options.as_json:
         print(json.dumps(summary, indent=2))
         return

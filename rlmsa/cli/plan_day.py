@@ -33,6 +33,7 @@ from rlmsa.report.robustness import Robustness
 from rlmsa.report.terminal import Bars
 from rlmsa.solvers.agency import measure_agency
 from rlmsa.solvers.exact import TIME_LIMIT, without_range_limits
+from rlmsa.solvers.overnight import CHANGED_FOR_THE_NIGHT
 from rlmsa.solvers.robust import trade_off
 
 _SECONDS_AFTER_AN_INTERRUPT = 3
@@ -118,6 +119,7 @@ def plan_day(source: Source, wishes: Wishes) -> Planning:
         with bars.status("Measuring the agency's blocks"):
             plain = without_batteries(timetable) if timetable.electric else timetable
             agency = measure_agency(plain, [*source.own_blocks.values()])
+    beside_notes = [one for one in best.notes if not one.startswith(CHANGED_FOR_THE_NIGHT)]
     return Planning(
         solver.method,
         found.schedule,
@@ -126,7 +128,7 @@ def plan_day(source: Source, wishes: Wishes) -> Planning:
         found.single,
         feed,
         agency,
-        (*notes, *found.notes, *(() if best is found else best.notes)),
+        (*notes, *found.notes, *(() if best is found else beside_notes)),
         robustness,
         diesel,
         found.before_exchanges,

@@ -7,16 +7,18 @@ from rlmsa.problem.schedule import CHARGE, DEADHEAD, PULL_IN, PULL_OUT, TRIP
 
 STANDING = "standing"
 _PATTERNS = {
-    PULL_OUT: "pullout|depotout|garageout|fromdepot|fromgarage|ausfahrt|ausruck|^po$",
-    PULL_IN: "pullin|pullback|depotin|garagein|todepot|togarage|einfahrt|einruck|^pi$",
+    PULL_OUT: "pullout|depotout|garageout|fromdepot|fromgarage|ausfahrt|ausruck|"
+    "^(po|runout|sortie)$|^(ex|leave)(depot|garage|yard)",
+    PULL_IN: "pullin|pullback|depotin|garagein|todepot|togarage|einfahrt|einruck|"
+    "^(pi|runin|rentree)$|toyard",
     DEADHEAD: "dead(head|run|mile)|empty|no[nt](in)?(revenue|service)|outofservice|positioning|"
-    "leerfahrt|hautlepied|^(dh|dead|nis|hlp|light|leer|(en)?vacio)$",
+    "leerfahrt|hautlepied|^(dh|dead|nis|hlp|light(running)?|reposition|leer|(en)?vacio)$",
     CHARGE: "charg|^laden",
     STANDING: "layover|recovery|break|meal|idle|parking|wait|standby|sign(on|off)|fuel|pause|"
     "checks?$|inspection|walk(a)?round|pretrip|^prep|clean|wash",
 }
 # In a column of lines, only these cannot be a line's name.
-_NO_LINE = re.compile(r"pull(out|in|back)|deadhead|deadrun|notinservice|outofservice|leerfahrt")
+_NO_LINE = re.compile(r"pull(out|in|back)|deadhead|deadrun|notinservice|outofservice|leerfahrt|nis")
 
 
 def activity_of(label: object) -> str:

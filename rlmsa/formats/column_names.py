@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from rlmsa.formats.column_values import SENSES
+from rlmsa.formats.column_values import PERIODS, SENSES
 from rlmsa.formats.days import WEEKDAYS
 from rlmsa.formats.tables.headers import Columns
 from rlmsa.formats.tables.units import KM, KW, KWH, KWH_OR_SHARE, KWH_PER_KM, MINUTES, PERCENT
@@ -22,7 +22,7 @@ def counts_of(nouns: str) -> str:
 
 _PLACES = "stop stopname terminal terminus place point location station stopid"
 _ENDS = f"{_PLACES} name"
-_PLANNED = "scheduled schedule sched planned plan aimed nominal nom"
+_PLANNED = "scheduled schedule sched sch planned plan aimed nominal nom"
 _ACTUAL = "actual observed recorded measured real act obs avl"
 _LEAVING = "tripstart departuretime departure starttime start deptime dep"
 _COMING = "tripend arrivaltime arrival endtime end arrtime arr"
@@ -102,8 +102,6 @@ _OTHER_NAMES = {
     "lat": "latitude",
     "lon": "longitude lng long",
 }
-# Deadhead times may have a column for each of these.
-PERIODS = "peak", "am_peak", "pm_peak", "off_peak", "am", "pm", "midday", "evening", "night"
 _QUANTITIES = {
     **dict.fromkeys(("minutes", *PERIODS), MINUTES),
     "min_rest": MINUTES,
@@ -121,9 +119,16 @@ _QUANTITIES = {
 _FIRST = "from|orig|start|begin|first|dep|leav|lv|^von|^ab"
 _LAST = "^to|to$|dest|end|last|final|arr|nach|^an"
 _ID = "(id|no|nr|num|number|code|key|ref|abbr\\w*|name)$"
+_OF_A_PERIOD = r"peak|rush|base|^[ap]m|midday|eve|night|early|late|morning|noon|^\d{3,8}$"
 _HINTS = {
-    **dict.fromkeys(("from", "departure", "from_trip", "actual_departure"), _FIRST),
-    **dict.fromkeys(("to", "arrival", "to_trip", "actual_arrival"), _LAST),
+    **dict.fromkeys(("from", "departure", "from_trip"), _FIRST),
+    **dict.fromkeys(("to", "arrival", "to_trip"), _LAST),
+    "actual_departure": f"{_FIRST}|close|left|exit|out$",
+    "actual_arrival": f"{_LAST}|open|reach|enter|[^g]in$",
+    "activity": "^(jny|trip|journey|run|row|record|leg|move\\w*)(type|kind|cat)|^usage|activity",
+    **dict.fromkeys(PERIODS, f"^(?!.*((?<!pea)km|mile|dist)).*({_OF_A_PERIOD})"),
+    **{day: f"^{day[0]}$|^{day[:3]}.*hol" for day in WEEKDAYS},
+    "weekdays": "^w(ee)?kd|^mf$|^mon?(to)?fri?$",
     "trip_id": f"^(gtfs)?(trip|journey){_ID}",
     "line": f"^(gtfs)?(line|route){_ID}",
     "block": f"^(block|blk|umlauf){_ID}",

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import groupby
 
 from rlmsa.formats.activities import activity_of
-from rlmsa.formats.days import DAYS_IN_TITLE, weekdays_of
+from rlmsa.formats.days import DAYS_IN_TITLE, WEEKDAYS, weekdays_of
 from rlmsa.formats.point_names import bare
 from rlmsa.formats.tables.cells import as_clock, as_text, is_clock
 from rlmsa.formats.tables.dates import split_date
@@ -19,6 +20,12 @@ from rlmsa.problem.timetable import Timetable
 _SHORT_NUMBER = re.compile(r"\d{1,3}")
 _FEWEST_SHORT_NUMBERS = 4
 _MOST_KINDS = 20
+_MOST_DAYS = 8
+_TWIN_SHARE = 0.03
+_OF_DAYS = re.compile(r"svc|calend|day|dia$|jour(?!ney)|regime|period|season|^runs$")
+# A trip may have a tick under each of its days, and a deadhead a time for each part of the day.
+TICKED_DAYS = *WEEKDAYS, "weekdays"
+PERIODS = tuple(f"period_{number}" for number in range(1, 10))
 _LONGEST_TRIP = 8 * HOUR
 _VALIDITY = re.compile(r"valid|effective|from|until|since|start|end|expir")
 
@@ -30,7 +37,7 @@ def is_date(text: str) -> bool:
 
 
 def _day(sample: Sample, samples: Sequence[Sample]) -> int:
-    words = [text for text in sample.distinct if re.search(r"[^\W\d]{2}", text)]
+    words = [text for text in sample.distinct if re.search(r"[^\W\d]{2}|^[01\-MTWFS]{7}$", text)]
     if sample.share(is_date) > 0.9:
         return MAYBE if _VALIDITY.search(header_key(sample.title)) else SURELY
     named = [
@@ -40,6 +47,32 @@ def _day(sample: Sample, samples: Sequence[Sample]) -> int:
         return SURELY
     among_words = sample.share(lambda text: DAYS_IN_TITLE.search(re.sub(r"[\d_]", " ", text)))
     return MAYBE if named or among_words > 0.5 else NO
+
+
+def _day_or_rival(sample: Sample, samples: Sequence[Sample]) -> int:
+    """Under any labels, a few groups may be days if they have the very same trips, or if their
+    title speaks of days and they run at the same hours."""
+    level = _day(sample, samples)
+    times = [one.texts for one in samples if one.has_times and one is not sample]
+    if level or not times or not 1 < len(sample.distinct) <= _MOST_DAYS or sample.has_times:
+        return level
+    if _OF_DAYS.search(header_key(sample.title)):
+        clocks = [
+            (label, as_clock(time))
+            for label, time in zip(sample.texts, times[0], strict=True)
+            if is_clock(time)
+        ]
+        in_turn = [label for label, _ in sorted(clocks, key=lambda one: one[1])]
+        if len([*groupby(in_turn)]) > 2 * len(sample.distinct) or len(clocks) < _MOST_DAYS:
+            return MAYBE
+    places = [one.texts for one in samples if one is not sample and _place(one, samples) == SURELY]
+    trips = [*zip(*times, *places, strict=True)]
+    twins = len({*zip(trips, sample.texts, strict=True)}) - len({*trips})
+    return MAYBE if places and twins > max(1, _TWIN_SHARE * len(trips)) else NO
+
+
+def _tick(sample: Sample, samples: Sequence[Sample]) -> int:
+    return MAYBE if len(sample.distinct) <= 2 and max(map(len, sample.distinct)) <= 5 else NO
 
 
 def _name(sample: Sample, samples: Sequence[Sample]) -> int:
@@ -80,7 +113,7 @@ def _activity(sample: Sample, samples: Sequence[Sample]) -> int:
     if len(sample.distinct) > _MOST_KINDS:
         return NO
     share = sample.share(lambda text: activity_of(text) in EMPTY_RUNS)
-    return SURELY if 0 < share < 1 else NO
+    return SURELY if 0 < share < 1 else MAYBE
 
 
 def _number(most: float, sample: Sample, samples: Sequence[Sample]) -> int:
@@ -93,7 +126,9 @@ SENSES: dict[str, Sense] = {
     **dict.fromkeys(("line", "trip_id", "block"), _name),
     "departure": partial(_end, 1),
     "arrival": partial(_end, -1),
-    "day": _day,
+    "day": _day_or_rival,
+    **dict.fromkeys(TICKED_DAYS, _tick),
+    **dict.fromkeys(PERIODS, partial(_number, DAY)),
     "activity": _activity,
     "lat": partial(_number, 90),
     "lon": partial(_number, 180),

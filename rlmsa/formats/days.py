@@ -14,8 +14,9 @@ _GROUPS = {
     "w mi": "3",
     "do": "4",
     "f": "5",
-    "so": "7",
-    "weekday weekdays wkdy wk workday workdays mtwtf": "12345",
+    "samstag samedi sam sabado s\xe1bado zaterdag": "6",
+    "so sonntag dimanche dim domingo zondag": "7",
+    "weekday weekdays wkdy wk workday workdays mtwtf laborable lav werkdag": "12345",
     "weekend weekends": "67",
     "daily all everyday täglich": "1234567",
 }
@@ -30,7 +31,12 @@ DAYS_IN_TITLE = re.compile(rf"(?i)\b({_WORD}(\s*([-\u2013,/&]|to|and)\s*{_WORD})
 
 
 def weekdays_of(label: str) -> frozenset[int] | None:
-    """From Weekday, Mon-Sat, Sa/Su or 1-5, with Monday as 0. None for a label such as School."""
+    """From Weekday, Mon-Sat, Sa/Su, 1-5 or 1111100, with Monday as 0. None for such as School."""
+    if re.fullmatch(r"(?i)[m1\-_.0][t1\-_.0][w1\-_.0][t1\-_.0][f1\-_.0][s1\-_.0]{2}", label):
+        return frozenset(day for day, mark in enumerate(label) if mark not in "-_.0") or None
+    if len(parts := re.split(r"(?i)\b(?:except|excl\w*|but not)\b", label)) == 2:
+        days_in, days_out = map(weekdays_of, parts)
+        return days_in - days_out or None if days_in and days_out else None
     text = re.sub(r"\s*(-|\u2013|\bto\b|\bthrough\b)\s*", "-", _FILLERS.sub(" ", label.lower()))
     text = (
         re.sub(r"(?<=\w)\W+holidays?$", "", text) if text.startswith(("sun", "weekend")) else text

@@ -54,7 +54,7 @@ def _advice_rows(store: Store) -> Iterator[tuple[object, ...]]:
 def summary_table(summary: Mapping[str, Any]) -> Table:
     rows = [
         ("trips that were due", f"{summary['trips']:,}"),
-        ("trips that the feed named", f"{summary['trips_named']:,}"),
+        ("trips that the feed named, also before they were due", f"{summary['trips_named']:,}"),
         ("trips that were tracked", f"{summary['trips_tracked']:,}"),
     ]
     if summary["arrivals_forecast"]:

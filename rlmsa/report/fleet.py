@@ -116,6 +116,8 @@ def shortage_notes(schedule: Schedule) -> list[str]:
             cause = (
                 f"all buses are in use, {some(names, 8)}"
                 if names
+                else "no bus has the range, or can be filled again at night"
+                if timetable.charge_at_night
                 else "no bus has the range, or a way from its depot and back"
                 if timetable.electric
                 else "no bus has a way from its depot and back"

@@ -50,6 +50,8 @@ def hours_notes(schedule: Schedule, agency: AgencyFigures | None) -> list[str]:
     if not more:
         return []
     told = f"These blocks need more than the agency's: {', and '.join(more)}."
+    if agency.tight_links:
+        told += " The agency's have connections that these rules do not allow, which may be why."
     if not (costs.layover_minute or costs.pull_out):
         return [f"{told} The cost and the gap leave that out. To count it, pass --objective hours."]
     raised = " and ".join(f"{name} from {getattr(costs, name):g}" for name in weights)

@@ -110,6 +110,9 @@ class Planning:
 
     def warnings(self) -> list[str]:
         at_night = night_warnings(self.schedule.timetable, self._nights)
+        if self.schedule.timetable.charge_at_night and self.schedule.uncovered:
+            lost = counted(self.schedule.uncovered, "trip")
+            at_night.append(f"With every bus to be filled at night, {lost} cannot be run.")
         if is_much_more(self.schedule, self.agency):
             return at_night + hours_notes(self.schedule, self.agency)
         return at_night

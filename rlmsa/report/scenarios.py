@@ -36,6 +36,7 @@ class _Scenario(NamedTuple):
     schedules: dict[str, Schedule]
     notes: list[str]
     warnings: list[str]
+    remark: str
 
 
 def is_plan(folder: Path) -> bool:
@@ -72,13 +73,15 @@ class Comparison:
                 "" if first is None or (own := values[name]) is None else _signed(own - first)
                 for name in others
             )
+            if title == _MEASURES["cost"] and self._weights_differ:
+                changes = ("" for _ in others)
             cells = ("" if own is None else number(own) for own in values.values())
             rows.append((title, *cells, *changes))
         header = "", *self._scenarios, *(f"{name} less {self._first}" for name in others)
         return Table(
             header,
             rows,
-            "Over several dates, buses are those of the busiest day.",
+            " ".join(dict.fromkeys(one.remark for one in self._scenarios.values())).strip(),
             self._warnings(),
         )
 
@@ -110,6 +113,11 @@ class Comparison:
             overview=Overview(", ".join(self._scenarios), {}),
         )
 
+    @property
+    def _weights_differ(self) -> bool:
+        schedules = (own for one in self._scenarios.values() for own in one.schedules.values())
+        return len({own.timetable.costs for own in schedules}) > 1
+
     def _rows(self) -> dict[str, dict[str, float | None]]:
         return {
             title: {name: one.figures.get(key) for name, one in self._scenarios.items()}
@@ -122,7 +130,7 @@ class Comparison:
         warnings = [
             f"{name}: {own}" for name, one in self._scenarios.items() for own in one.warnings
         ]
-        if len({own.timetable.costs for one in scenarios for own in one.schedules.values()}) > 1:
+        if self._weights_differ:
             warnings.insert(0, "Their costs have different weights, and so cannot be compared.")
         if len({one.figures["trips"] for one in scenarios}) > 1:
             warnings.insert(0, "They do not have the same number of trips.")
@@ -161,7 +169,11 @@ def _scenario(name: str, folder: Path, summary: dict[str, Any]) -> _Scenario:
             "gap_percent": day.get("gap_percent", 0),
         }
         figures |= {key: max(figures[key], value) for key, value in most.items()}
-    if "gap_percent" not in day:
-        del figures["gap_percent"]
+    remark = "Over several dates, buses are those of the busiest day." if is_week else ""
+    if "dispatchers" in summary:
+        remark = "A simulation has the figures of the one day that its page shows."
+        del figures["gap_percent"], figures["peak_kw"], figures["buses_short"]
     rounded = {key: round(value, 4) for key, value in figures.items()}
-    return _Scenario(rounded, schedules, summary["assumptions"], summary.get("warnings", []))
+    return _Scenario(
+        rounded, schedules, summary["assumptions"], summary.get("warnings", []), remark
+    )

@@ -13,6 +13,8 @@ from rlmsa.problem.timetable import Timetable
 from rlmsa.solvers.exact import plain_bound
 from rlmsa.solvers.found import Found
 
+CHANGED_FOR_THE_NIGHT = "The plan was changed for the night."
+
 
 def with_charged_nights(
     run: Callable[[Timetable], Found], timetable: Timetable, seconds: float
@@ -25,8 +27,13 @@ def with_charged_nights(
 
         mended = fill_at_night(schedule, 0 if found.interrupted else seconds, found.kept is None)
         schedule = _in_place_of(schedule, mended)
-        notes = *found.notes, _note(found.schedule, schedule, short)
+        notes = *found.notes, _note(found, schedule, short)
         found = found._replace(notes=notes, kept=found.kept and found.kept.with_nights(schedule))
+    if found.fresh is not None and any(night.short for night in nights(found.fresh)):
+        from rlmsa.solvers.electric.night import fill_at_night
+
+        fresh = _in_place_of(found.fresh, fill_at_night(found.fresh, seconds, may_trade=True))
+        found = found._replace(fresh=fresh)
     ruled = replace(schedule.timetable, depots=timetable.depots, charge_at_night=True)
     return found._replace(schedule=replace(schedule, timetable=ruled))
 
@@ -35,7 +42,8 @@ def _in_place_of(old: Schedule, new: Schedule) -> Schedule:
     """With the old one's bound, and where it was planned again, its buses' names."""
     bound = old.bound
     if bound is not None:
-        bound = min(bound if new.uncovered == old.uncovered else plain_bound(new), new.cost)
+        # The old bound is only for plans that cover as many trips.
+        bound = min(bound, new.cost if new.uncovered == old.uncovered else plain_bound(new))
     if old.previous is None:
         return replace(new, bound=bound)
     bus_of = {trip: bus for bus, trips in trips_by_bus(old).items() for trip in trips}
@@ -59,12 +67,15 @@ def _in_place_of(old: Schedule, new: Schedule) -> Schedule:
     return Schedule(new.timetable, blocks, types, bound, old.previous)
 
 
-def _note(old: Schedule, new: Schedule, short: int) -> str:
+def _note(found: Found, new: Schedule, short: int) -> str:
+    old = found.schedule
     note = (
-        f"The plan was changed for the night. Before, it had {counted(old.buses, 'bus')} and cost "
+        f"{CHANGED_FOR_THE_NIGHT} Before, it had {counted(old.buses, 'bus')} and cost "
         f"{old.cost:,.1f}, and {short:,} could not be filled. The bound leaves out the night's "
         "plugs and hours."
     )
+    if found.planned is not None:
+        note += " So do the figures for delay, and the plans for other prices of lateness."
     if (lost := new.uncovered - old.uncovered) > 0:
         note += (
             f" No way was found to put back the charge for {counted(lost, 'trip')}, now uncovered: "

@@ -36,6 +36,9 @@ def with_column(title, *values):
         with_column("Gültig am", "12.01.2026", "12.01.2026", "17.01.2026"),
         with_column("day,Pattern", ",Weekday", ",Weekday", ",Saturday"),
         with_column("Mon,Sat", "1,0", "Y,N", ",x"),
+        with_column("Wkdy,Sun/Hol", "x,", "x,", ",x"),
+        with_column("Ref", "1111100", "1111100", "0000010"),
+        with_column("Pattern", "MTWTF--", "Mon-Fri except Wed", "-----S-"),
     ],
 )
 def test_days_are_never_run_as_one(saved, lines):
@@ -57,6 +60,20 @@ def test_a_column_that_may_be_the_day_stops_the_command_until_it_is_settled(save
         rlmsa.read(path)
     assert len(rlmsa.read(path, columns={"day": title})) == 2
     assert len(rlmsa.read(path, columns=[f"unused={title}"])) == 3
+
+
+def test_groups_with_the_very_same_trips_may_be_days(saved):
+    rows = (f"{trip},{label}" for label in "XY" for trip in TRIPS)
+    with pytest.raises(
+        rlmsa.InputError, match="'Kennung' has values such as X, Y, and so may be day"
+    ):
+        rlmsa.read(saved("from,to,departure,arrival,Kennung", *rows))
+
+
+def test_a_thousands_point_in_a_power_is_refused(saved):
+    chargers = saved("place;kw", "Quay;1.200", name="c.csv")
+    with pytest.raises(rlmsa.InputError, match="thousands point"):
+        rlmsa.read(saved(*with_column("km", "1", "1", "1")), battery=300, chargers=chargers)
 
 
 def test_values_that_change_nothing_are_passed_over(saved):
@@ -128,6 +145,16 @@ NAN = np.nan
 @pytest.mark.parametrize(
     ("lines", "extra"),
     [
+        (
+            (
+                "date,trip_id,stop,at,Door",
+                *(
+                    f"2026-01-12,t1,{one}"
+                    for one in ("Quay,6:45,IN", "Quay,7:00,OUT", "Mill,7:40,IN", "Mill,7:52,OUT")
+                ),
+            ),
+            [600, NAN],
+        ),
         (("A,B,C,D", "2026-01-12,t1,07:41,07:01"), [600, NAN]),
         (("id,Fahrt-Kennung,Tag,Ab,An", "1,t1,12.01.2026,07:01,07:41"), [600, NAN]),
         (
@@ -236,6 +263,8 @@ def test_a_rarer_kind_of_trip_stays_a_trip(saved):
     [
         ("from,to,minutes,period", "Mill,Quay,10,early", "Mill,Quay,20,late"),
         ("from,to,Off-peak,Peak (min)", "Mill,Quay,10,20"),
+        ("from,to,0600-0900,Eve", "Mill,Quay,10,20"),
+        ("from,to,Minutes,Peak minutes", "Mill,Quay,10,20"),
     ],
 )
 def test_of_deadheads_by_time_of_day_the_longest(saved, lines):

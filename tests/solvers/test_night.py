@@ -102,7 +102,19 @@ def test_trips_whose_charge_cannot_be_put_back_are_named(cli, tmp_path):
     rlmsa.write(long_days([Charger("Near", 5, 1)], depots=["Near"]), tmp_path / "day")
     ran = cli("schedule", "day", "--method", "exact", "--out", "plan")
     assert "No way was found to put back the charge for 1 trip" in ran.out
-    assert json.loads((tmp_path / "plan/summary.json").read_text())["uncovered"] == 1
+    assert ran.out.startswith("Warning: With every bus to be filled at night, 1 trip cannot be run")
+    summary = json.loads((tmp_path / "plan/summary.json").read_text())
+    assert (summary["uncovered"], summary["bound"]) == (1, 6)
+
+
+def test_planning_again_stands_beside_a_fresh_plan_that_keeps_the_night(cli, tmp_path):
+    rlmsa.write(long_days([Charger("Near", 7)], depots=["Near"]), tmp_path / "day")
+    (tmp_path / "own.csv").write_text("bus,trip_id\nb,t0-0\nb,t0-1\n")
+    ran = cli("schedule", "day", "--previous", "own.csv", "--out", "plan")
+    (fresh,) = (
+        line.split() for line in ran.out.splitlines() if line.strip().startswith("a fresh plan")
+    )
+    assert fresh[3] == "2" and "\nb,trip," in (tmp_path / "plan/blocks.csv").read_text()
 
 
 @pytest.mark.parametrize("seed", range(12))

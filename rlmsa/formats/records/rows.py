@@ -1,7 +1,9 @@
 """A history's rows as numbers. A row may be a trip, a part of one, a segment or a stop."""
 
 import datetime
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -9,7 +11,7 @@ import polars as pl
 from rlmsa.formats.activities import activity_of
 from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.records.matching import END_COLUMNS, Names
-from rlmsa.formats.records.senses import ARRIVES, LEAVES, history_senses, mark_of
+from rlmsa.formats.records.senses import ARRIVES, LEAVES, NOT_RUN, history_senses, mark_of
 from rlmsa.formats.records.tally import Tally
 from rlmsa.formats.tables.cells import is_ticked
 from rlmsa.formats.tables.dates import LEADING_DATE, Spelt, split_date
@@ -17,7 +19,7 @@ from rlmsa.formats.tables.frames import ROW
 from rlmsa.formats.tables.long_tables import long_table
 from rlmsa.formats.tables.long_times import NO_VALUE, UNREADABLE, Times, each
 from rlmsa.problem.clock import DAY
-from rlmsa.problem.errors import InputError
+from rlmsa.problem.errors import InputError, some
 from rlmsa.problem.schedule import TRIP
 from rlmsa.problem.timetable import Timetable
 
@@ -69,6 +71,7 @@ class Rows:
         self._columns = COLUMNS.sensing(**history_senses(timetable))
         self._names, self._tally, self._notes = names, tally, notes
         self._numbers = dict[Spelt, int]()
+        self._mark_of: Callable[[str], int | None] = mark_of
 
     def read(self, path: Path, encoding: str | None) -> Iterator[pl.DataFrame]:
         performed, is_first = None, True
@@ -97,6 +100,31 @@ class Rows:
         self.times.settle(pl.concat(times))
         if "date" not in frame.columns and not any(map(split_date, self.times.stamps(times[0]))):
             raise InputError(f"{name}: has no column date, and its times have no dates.")
+        if "event" in frame.columns and not {ARRIVES, LEAVES} & {
+            *map(mark_of, frame["event"].unique())
+        }:
+            self._mark_of = self._learn_marks(name, frame).get
+
+    def _learn_marks(self, name: str, frame: pl.DataFrame) -> dict[str, int]:
+        """Of two rows at one stop, the earlier is the arrival."""
+        keys = {"date", "trip_id", "performed_id", "sequence", "stop"} & {*frame.columns}
+        timed = frame.with_columns(at=self.times(self._actual(frame)[0], universal=True))
+        pairs = timed.sort("at").group_by(keys).agg("event", pl.col("at").n_unique())
+        orders = Counter(
+            tuple(own)
+            for own in pairs.filter(at=2)["event"].to_list()
+            if len({*own}) == len(own) == 2
+        )
+        if not orders:
+            marks = some(frame["event"].unique(maintain_order=True))
+            raise InputError(
+                f"{name}: cannot tell which of {marks} is an arrival. Write ARR and DEP."
+            )
+        arrives, leaves = orders.most_common(1)[0][0]
+        self._notes.append(
+            f"{name}: {arrives!r} is taken for an arrival, and {leaves!r} for a departure."
+        )
+        return {arrives: ARRIVES, leaves: LEAVES}
 
     def _actual(self, frame: pl.DataFrame) -> list[pl.Series]:
         ends = "actual_departure", "actual_arrival"
@@ -185,7 +213,7 @@ class Rows:
         left, came = self._actual(frame)
         if not self.times.numbers_are:
             self.times.settle(pl.concat([left, came]))
-        if (marks := _marks(frame)) is not None:
+        if (marks := self._marks(frame)) is not None:
             left, came = left.set(marks == ARRIVES, ""), came.set(marks == LEAVES, "")
         planned = {
             "planned_left": first("planned_start", "planned_departure"),
@@ -208,7 +236,7 @@ class Rows:
         return found.alias("status")
 
     def _relationship(self, text: str) -> int:
-        if text.lower().startswith("cancel") or (self.by_stop and text in _RIDE_CANCELLED):
+        if NOT_RUN.match(text) or (self.by_stop and text in _RIDE_CANCELLED):
             return _IS_CANCELLED
         is_extra = text.lower() in _EXTRA or (self.by_stop and text in _RIDE_ADDED)
         return _IS_EXTRA if is_extra else _USUAL
@@ -224,15 +252,19 @@ class Rows:
         self.dates.setdefault(spelt, "" if later else text)
         return self._numbers.setdefault(spelt, len(self._numbers))
 
+    def _marks(self, frame: pl.DataFrame) -> pl.Series | None:
+        """Where arrivals and departures are rows of their own."""
+        if "event" in frame.columns:
+            return each(frame["event"], self._mark_of).fill_null(-1)
+        if "is_departure" in frame.columns:
+            return each(frame["is_departure"], partial(_mark_if_ticked, LEAVES, ARRIVES))
+        if "is_arrival" in frame.columns:
+            return each(frame["is_arrival"], partial(_mark_if_ticked, ARRIVES, LEAVES))
+        return None
 
-def _marks(frame: pl.DataFrame) -> pl.Series | None:
-    """Where arrivals and departures are rows of their own."""
-    if "event" in frame.columns:
-        return each(frame["event"], mark_of).fill_null(-1)
-    for name, marks in (("is_departure", (ARRIVES, LEAVES)), ("is_arrival", (LEAVES, ARRIVES))):
-        if name in frame.columns:
-            return each(frame[name], lambda text, own=marks: own[is_ticked(text)] if text else -1)  # type: ignore[misc]
-    return None
+
+def _mark_if_ticked(mark: int, otherwise: int, text: str) -> int:
+    return -1 if not text else mark if is_ticked(text) else otherwise
 
 
 def _cells(frame: pl.DataFrame) -> pl.Expr:

@@ -18,8 +18,9 @@ from rlmsa.problem.timetable import Timetable
 
 ARRIVES, LEAVES = range(2)
 _MARKS = {ARRIVES: r"a|an|arr(iv\w*)?|ankunft", LEAVES: r"d|ab|dep(art\w*)?|abfahrt"}
-_PLANNED = re.compile(r"sched|plan|soll|aimed|nom")
+_PLANNED = re.compile(r"sch|plan|soll|aimed|nom")
 _OBSERVED = re.compile(r"^act|actual|obs|real|record|measur|^ist")
+NOT_RUN = re.compile(r"(?i)cancel|missed|curtail|abandon|partial|incomplete|short.?(turn|work|run)")
 _FORECAST = re.compile(r"prognos|forecast|predict|estim|expect|^et[ad]")
 # Fewer trips than this may all be on time by chance.
 _FEWEST_ON_TIME = 5
@@ -65,12 +66,23 @@ def _date(sample: Sample, samples: Sequence[Sample]) -> int:
 
 
 def _event(sample: Sample, samples: Sequence[Sample]) -> int:
+    """In any other words, two marks take turns while the stops come in pairs."""
     marks = {*map(mark_of, sample.distinct)}
-    return SURELY if marks == {ARRIVES, LEAVES} else MAYBE if marks > {ARRIVES, LEAVES} else NO
+    if marks >= {ARRIVES, LEAVES}:
+        return MAYBE if None in marks else SURELY
+
+    def changes(one: Sample) -> float:
+        return sum(map(str.__ne__, one.texts, one.texts[1:])) / max(len(one.texts) - 1, 1)
+
+    clocks = [one for one in samples if one.has_times and not one.share(is_date)]
+    has_pairs = any(0.3 <= changes(one) <= 0.7 for one in samples if one not in clocks)
+    is_lone = sum(not _PLANNED.search(header_key(one.title)) for one in clocks) == 1
+    takes_turns = len(sample.distinct) == 2 and changes(sample) > 0.7 and sample not in clocks
+    return SURELY if takes_turns and has_pairs and is_lone else NO
 
 
 def _cancelled(sample: Sample, samples: Sequence[Sample]) -> int:
-    return SURELY if 0 < sample.share(re.compile("(?i)cancell?ed$").match) < 1 else NO
+    return SURELY if 0 < sample.share(NOT_RUN.match) < 1 else NO
 
 
 class _TimeColumns:

@@ -10,7 +10,7 @@ from rlmsa.problem.errors import InputError, counted
 
 _CAUSES = {
     "unmatched": "with a trip that is not in the timetable",
-    "cancelled": "of cancelled trips",
+    "cancelled": "of cancelled or curtailed trips",
     "missing": "missing a date or a time",
     "unreadable": "with a date or a time that cannot be read",
     "impossible": "with an impossible running time",

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from rlmsa.formats.tables.samples import Sample
-from rlmsa.problem.errors import InputError
+from rlmsa.problem.errors import InputError, unknown
 
 UNUSED = "unused"
 Given = Mapping[str, str | Sequence[str]] | Iterable[str] | None
@@ -14,18 +14,19 @@ Given = Mapping[str, str | Sequence[str]] | Iterable[str] | None
 
 class Choices(NamedTuple):
     """`pairs` has our name and their title, and `met` those that a table has had. `seen` has each
-    table's columns, with what they were read as and why."""
+    table's columns, with what they were read as and why, and `names` all that they might be."""
 
     pairs: Sequence[tuple[str, str]]
     met: set[tuple[str, str]]
     seen: dict[str, list[tuple[Sample, str | None, str]]]
+    names: set[str]
 
 
 _CHOICES = ContextVar[Choices]("choices")
 
 
 def choices() -> Choices:
-    return _CHOICES.get(None) or Choices((), set(), {})
+    return _CHOICES.get(None) or Choices((), set(), {}, set())
 
 
 def choose(given: Given) -> None:
@@ -38,7 +39,7 @@ def choose(given: Given) -> None:
         if not (ours and theirs):
             raise InputError(f"--columns {text}: write our name, = and the column's title.")
         pairs.append((ours, theirs))
-    _CHOICES.set(Choices(pairs, set(), {}))
+    _CHOICES.set(Choices(pairs, set(), {}, {UNUSED}))
 
 
 @contextmanager
@@ -56,6 +57,8 @@ def choosing(given: Given) -> Iterator[None]:
 
 def require_met() -> None:
     for ours, theirs in (pair for pair in choices().pairs if pair not in choices().met):
+        if ours not in choices().names:
+            raise InputError(f"--columns: {unknown('column', ours, sorted(choices().names))}")
         raise InputError(
             f"--columns {ours}={theirs}: no table that may have a column {ours} has the title "
             f"{theirs!r}. rlmsa inspect FILE shows a table's columns."

@@ -151,7 +151,7 @@ def _doubts(
     where: str, header: Header, unnamed: Sequence[Sample], columns: Columns
 ) -> Iterator[str]:
     """A title that looks like a limit is refused, unless another column clearly holds that."""
-    for title in (one.title for one in unnamed):
+    for title in (one.title for one in unnamed if one.distinct):
         key = header_key(title)
         name = next((name for name, like in columns.limits.items() if re.search(like, key)), None)
         if name is None:

@@ -72,6 +72,7 @@ def header_key(cell: object) -> str:
 def possible_columns(cell: object, columns: Columns) -> dict[str, int]:
     """The columns that a title may name, each with its rank. The least is the best."""
     key, ranks = header_key(cell), {}
+    choices().names.update(columns.required, columns.optional)
     for ours, theirs in choices().pairs:
         is_same = (header_key(theirs) or theirs) == (key or as_text(cell))
         if is_same and ours in (UNUSED, *columns.required, *columns.optional):
@@ -128,7 +129,7 @@ def _measured(title: object, name: str, columns: Columns) -> tuple[int, str] | N
 
 def column_names(samples: Sequence[Sample], columns: Columns) -> list[tuple[str | None, str]]:
     """Each column's name, and the ground for it. Where the values leave two columns equal for one
-    name, neither gets it."""
+    name, neither gets it, unless it is one of several that are numbered."""
     claims = sorted(
         (_GROUNDS.index(ground), name not in columns.required, rank, at, name)
         for at, sample in enumerate(samples)
@@ -144,11 +145,15 @@ def column_names(samples: Sequence[Sample], columns: Columns) -> list[tuple[str 
             for one in claims
             if (one[0], one[4]) == (ground, name) and not found[one[3]][1]
         )
-        is_tied = _GROUNDS[ground] in (_HINTED, _SHOWN, _ALLOWED) and any(
-            texts != samples[at].texts for texts in rivals
+        is_tied = (
+            not name[-1].isdigit()
+            and _GROUNDS[ground] in (_HINTED, _SHOWN, _ALLOWED)
+            and any(texts != samples[at].texts for texts in rivals)
         )
         # The same title twice gets the name twice, for the caller to refuse.
         key = header_key(samples[at].title)
+        if _GROUNDS[ground] == _CHOSEN:
+            holder[name] = key
         if name == UNUSED or (not is_tied and holder.setdefault(name, key) == key):
             found[at] = None if name == UNUSED else name, _GROUNDS[ground]
     return found

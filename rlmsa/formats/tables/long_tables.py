@@ -14,7 +14,7 @@ from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.frames import ROW, frames
 from rlmsa.formats.tables.header_row import read_header
 from rlmsa.formats.tables.headers import Columns
-from rlmsa.formats.tables.samples import MOST_ROWS, samples_of
+from rlmsa.formats.tables.samples import MOST_ROWS, STRETCH, samples_of
 from rlmsa.formats.tables.sheets import SEPARATORS, WORKBOOKS
 from rlmsa.formats.tables.table import read_table
 from rlmsa.formats.tables.text import marked_codec
@@ -61,7 +61,7 @@ def _streamed(
     cells: list[pl.Expr] = []
     for frame in frames(name, chain([first], pieces), encoding, notes, separator):
         if not cells:
-            is_sampled = pl.col(ROW) % (frame.height // MOST_ROWS + 1) == 0
+            is_sampled = pl.col(ROW) // STRETCH % (frame.height // MOST_ROWS + 1) == 0
             is_first_filled = pl.any_horizontal(pl.exclude(ROW).is_null().is_first_distinct())
             rows = frame.filter(is_sampled | is_first_filled).drop(ROW).rows()
             samples = samples_of(titles[: frame.width - 1], rows)

@@ -9,7 +9,8 @@ from rlmsa.formats.tables.cells import as_text, is_clock
 
 # How far a column's values show it to be one of ours: not, as far as they go, or by themselves.
 NO, MAYBE, SURELY = range(3)
-MOST_ROWS = 500
+MOST_ROWS = 1000
+STRETCH = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +43,9 @@ Sense = Callable[[Sample, Sequence[Sample]], int]
 
 
 def samples_of(titles: Sequence[object], rows: Sequence[Sequence[object]]) -> list[Sample]:
-    """From all over the table, with a value of each column that has any."""
-    some = [
-        *rows[:: -(-len(rows) // MOST_ROWS) or 1],
-    ]
-    if len(rows) > MOST_ROWS:
-        some.append(rows[-1])
+    """Stretches from all over the table, with a value of each column that has any."""
+    step = len(rows) // MOST_ROWS + 1
+    some = [row for at, row in enumerate(rows) if at // STRETCH % step == 0 or at == len(rows) - 1]
     for at in range(len(titles)):
         if not any(as_text(row[at]) for row in some if at < len(row)):
             some += next(([row] for row in rows if at < len(row) and as_text(row[at])), [])

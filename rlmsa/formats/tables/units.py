@@ -21,11 +21,13 @@ _SMALL_UNIT = 0.1
 
 
 class Quantity(NamedTuple):
-    """`factors` take each unit to ours. Those in `inverse` are the other way up, as km a kWh is."""
+    """`factors` take each unit to ours. Those in `inverse` are the other way up, as km a kWh is.
+    One that `is_coarse` is never given to the thousandth."""
 
     examples: str
     factors: Mapping[str, float]
     inverse: frozenset[str] = frozenset()
+    is_coarse: bool = False
 
     def knows(self, unit: str) -> bool:
         return _key(unit) in self.factors
@@ -41,6 +43,8 @@ class Quantity(NamedTuple):
     def read(self, cell: object) -> float:
         """In our unit, which is also that of a bare number."""
         digits, unit = split_unit(cell)
+        if self.is_coarse and isinstance(cell, str) and re.fullmatch(r"[1-9]\.\d{3}", cell.strip()):
+            raise CellError(f"{cell!r} could have a thousands point. Write it without.")
         if not unit:
             return as_number(cell)
         try:
@@ -129,8 +133,8 @@ KM = Quantity(
 )
 METRES = _in_units_of("m", KM)
 KMH = Quantity("km/h or mph", _spelt({"kmh kph": 1, "mph mih": _KM_IN_A_MILE, "ms": 3.6}))
-KWH = Quantity("kWh, Wh or MWh", {"kwh": 1, "wh": 0.001, "mwh": 1000})
-KW = Quantity("kW, W or MW", {"kw": 1, "w": 0.001, "mw": 1000})
+KWH = Quantity("kWh, Wh or MWh", {"kwh": 1, "wh": 0.001, "mwh": 1000}, is_coarse=True)
+KW = Quantity("kW, W or MW", {"kw": 1, "w": 0.001, "mw": 1000}, is_coarse=True)
 PERCENT = Quantity("percent", _spelt({"% percent pct": 1}))
 # A percent is read as a share, of what only the caller knows.
 KWH_OR_SHARE = Quantity("kWh or %", {**KWH.factors, **dict.fromkeys(PERCENT.factors, 0.01)})

@@ -7,7 +7,8 @@ from itertools import zip_longest
 from pathlib import Path
 from statistics import median
 
-from rlmsa.formats.column_names import PERIODS, known_columns
+from rlmsa.formats.column_names import known_columns
+from rlmsa.formats.column_values import PERIODS
 from rlmsa.formats.point_names import bare
 from rlmsa.formats.tables.cells import as_text
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
@@ -27,7 +28,6 @@ from rlmsa.problem.errors import counted, some
 DEADHEADS = known_columns(
     ("from", "to", "minutes"),
     ("km", *PERIODS),
-    limits={"minutes": "peak"},
     stand_ins={"minutes": PERIODS},
 )
 _LONGEST_LIKELY = 3 * HOUR

@@ -22,8 +22,7 @@ _LONGEST_RUN = 8 * HOUR
 # A bare number with more digits is a time of day, such as 645.
 _DIGITS_OF_MINUTES = 2
 _DEPOT = re.compile(r"d[e\xe9]p[o\xf4]t|garage|yard$|betriebshof|cochera|remise")
-# The share of the blocks that a kind of row must open, to be their pull-outs.
-_MOST = 0.8
+_NEARLY_ALL = 0.8
 
 
 class Export(NamedTuple):
@@ -80,14 +79,17 @@ def _kinds(rows: Sequence[Row]) -> list[str]:
     main = max(
         labelled, key=lambda own: (not _at_a_depot([rows[at] for at in own]), len(own)), default=[]
     )
-    served, starts = _places(rows[at] for at in main), _block_starts(rows)
-    for label, own in groups.items():
-        apart = [rows[at] for at in own if _places([rows[at]]) - served]
-        stands = [at for at in own if _ends(rows[at])[0] == _ends(rows[at])[1]]
-        opens_blocks = len(starts) > 0 and len(starts.intersection(own)) >= _MOST * len(starts)
-        if main and apart and (label is None or opens_blocks or _at_a_depot(apart)):
+    served = _places(rows[at] for at in main)
+    depots = {*filter(_DEPOT.search, _places(rows)), *_block_homes(rows)}
+    depots |= _places(
+        row for row, kind in zip(rows, kinds, strict=True) if kind in (PULL_OUT, PULL_IN)
+    )
+    for label, own in groups.items() if main else ():
+        apart = [_places([rows[at]]) - served for at in own]
+        if any(apart) and (label is None or all(places <= depots for places in apart)):
             for at in own:
-                kinds[at] = STANDING if at in stands else DEADHEAD
+                start, end = _ends(rows[at])
+                kinds[at] = STANDING if start == end else DEADHEAD
     return kinds
 
 
@@ -103,13 +105,17 @@ def _at_a_depot(rows: Sequence[Row]) -> bool:
     return all(any(map(_DEPOT.search, _ends(row))) for row in rows)
 
 
-def _block_starts(rows: Sequence[Row]) -> set[int]:
-    """The first row of each block that ends where it began."""
-    blocks: dict[str, list[int]] = {}
-    for at in (at for at, row in enumerate(rows) if row.has("block")):
-        blocks.setdefault(rows[at].text("block"), []).append(at)
-    is_round = all(_ends(rows[own[0]])[0] == _ends(rows[own[-1]])[1] for own in blocks.values())
-    return {own[0] for own in blocks.values() if is_round and len(own) > 2}
+def _block_homes(rows: Sequence[Row]) -> set[str]:
+    """Where the blocks begin, if nearly all end where they began."""
+    blocks: dict[str, list[Row]] = {}
+    for row in (row for row in rows if row.has("block")):
+        blocks.setdefault(row.text("block"), []).append(row)
+    homes = [
+        _ends(own[0])[0]
+        for own in blocks.values()
+        if own[2:] and _ends(own[0])[0] == _ends(own[-1])[1]
+    ]
+    return {*homes} if len(homes) >= _NEARLY_ALL * len(blocks) else set()
 
 
 def _with_depot_runs(runs: Sequence[_Run], served: set[str]) -> list[_Run]:

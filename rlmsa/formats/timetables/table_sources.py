@@ -51,7 +51,8 @@ def find_tables(path: Path, notes: list[str], encoding: str | None) -> Tables:
     named = {role: _named_file(path, files, role) for role in _NAMES}
     others = [file for file in files if file not in named.values()]
     if (path / "summary.json").is_file() and not named["trips"]:
-        raise InputError(f"{path}: is a result. The timetable in it is {path / 'timetable'}.")
+        saved = some(sorted(map(str, path.glob("*/timetable"))) or [path / "timetable"], 7)
+        raise InputError(f"{path}: is a result. The timetable in it is {saved}.")
     sources = [named["trips"]] if named["trips"] else others if path.is_dir() else [path]
     if not sources:
         raise InputError(f"{path}: has neither trips.csv nor a GTFS feed.")

@@ -9,7 +9,8 @@ from itertools import combinations
 from typing import NamedTuple, cast
 
 from rlmsa.formats.column_names import known_columns
-from rlmsa.formats.days import DAYS_IN_TITLE, WEEKDAYS, choose_day
+from rlmsa.formats.column_values import TICKED_DAYS
+from rlmsa.formats.days import DAYS_IN_TITLE, choose_day
 from rlmsa.formats.point_names import PointNames
 from rlmsa.formats.tables.cells import CellError, as_clock, is_ticked
 from rlmsa.formats.tables.sheets import Sheet
@@ -27,7 +28,7 @@ TRIPS = known_columns(
     (
         *("trip_id", "line", "min_rest", "next_trip", "day", "block", "vehicle_type", "km"),
         *("running_time", "activity", "depot", "pull_out", "pull_in"),
-        *("in_service", "is_deadhead", *WEEKDAYS),
+        *("in_service", "is_deadhead", *TICKED_DAYS),
     ),
     own_names={"depot": "depotname garage yard betriebshof"},
     limits={"a battery or a charger": "batter|charger|plugs", "a number of buses": "buses"},
@@ -123,8 +124,12 @@ def _entries(sheet: Sheet, rows: list[Row], among_others: bool, notes: list[str]
         )
         line = (sheet_line if named else "") or line or sheet_line or "trips"
         line = row.text("line") if "line" in row.cells else line
-        if row.cells.keys() & WEEKDAYS:
-            day = ", ".join(one for one in WEEKDAYS if is_ticked(row.cells.get(one))) or "no day"
+        if row.cells.keys() & TICKED_DAYS:
+            day = ", ".join(one for one in TICKED_DAYS if is_ticked(row.cells.get(one)))
+            if not day:
+                raise row.error(
+                    "has no tick under any day. --columns monday=TITLE names a day's column."
+                )
         elif row.has("day"):
             day = row.text("day")
         entries.append(_Entry(row, sheet, line, day or sheet_day * among_others))
