@@ -4,6 +4,7 @@ import datetime
 import json
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -151,8 +152,15 @@ class Week:
 
     def write(self, folder: Path) -> None:
         folder.mkdir()
-        for day in self.days:
-            day.planning.write(folder / day.folder, with_feed=False)
+        first, *others = self.days
+        first.planning.write(folder / first.folder, with_feed=False)
+        # Writing a feed is mostly Polars and zlib, which leave Python free. It reads the first
+        # day's archive, so nothing else may meanwhile.
+        with ThreadPoolExecutor(1) as beside:
+            feed = beside.submit(self._new_feed.write, folder / "gtfs.zip")
+            for day in others:
+                day.planning.write(folder / day.folder, with_feed=False)
+            feed.result()
         text = json.dumps(self.summary, indent=2, ensure_ascii=False)
         (folder / "summary.json").write_text(f"{text}\n", encoding="utf-8")
         links = {day.name: f"{day.folder}/report.html" for day in self.days}
@@ -166,7 +174,6 @@ class Week:
             notes=self.notes(),
             overview=Overview(self.title, links),
         )
-        self._new_feed.write(folder / "gtfs.zip")
         write_tods(self._new_feed, folder / "tods")
 
     @cached_property
