@@ -32,8 +32,9 @@ def real_data():
     return folder
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def browser():
+    """One to a test, because Playwright holds this thread's event loop until it is closed."""
     path = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
