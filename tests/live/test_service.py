@@ -283,6 +283,8 @@ def test_the_demo_waits_with_advice_and_an_answer_outlasts_a_kill(tmp_path):
 
 @pytest.mark.slow
 def test_a_real_feed_is_polled_and_recorded_and_its_key_is_written_nowhere(tmp_path, cli):
+    # The messages carry the real time, so a bus must be running at whatever hour that is.
+    all_day = [f"t{hour} x {'NC'[hour % 2]} {hour:02}:45" for hour in range(24)]
     with agency(lambda _: (200, {}, new_message(int(time.time())).SerializeToString())) as (
         feed,
         asked,
@@ -297,7 +299,7 @@ def test_a_real_feed_is_polled_and_recorded_and_its_key_is_written_nowhere(tmp_p
             "--record",
             "kept",
         )
-        with command(tmp_path, city(tmp_path), *options) as (process, url):
+        with command(tmp_path, city(tmp_path, all_day), *options) as (process, url):
             until(lambda: len(asked) > 2)
             shown = json.dumps(ask(f"{url}api/state")[1])
             process.terminate()
