@@ -23,19 +23,19 @@ def with_charged_nights(
     found = run(by_day(timetable))
     schedule = found.schedule
     if short := sum(len(night.short) for night in nights(schedule)):
-        from rlmsa.solvers.electric.night import fill_at_night
-
-        mended = fill_at_night(schedule, 0 if found.interrupted else seconds, found.kept is None)
-        schedule = _in_place_of(schedule, mended)
+        schedule = _mended(schedule, 0 if found.interrupted else seconds, found.kept is None)
         notes = *found.notes, _note(found, schedule, short)
         found = found._replace(notes=notes, kept=found.kept and found.kept.with_nights(schedule))
     if found.fresh is not None and any(night.short for night in nights(found.fresh)):
-        from rlmsa.solvers.electric.night import fill_at_night
-
-        fresh = _in_place_of(found.fresh, fill_at_night(found.fresh, seconds, may_trade=True))
-        found = found._replace(fresh=fresh)
+        found = found._replace(fresh=_mended(found.fresh, seconds, may_trade=True))
     ruled = replace(schedule.timetable, depots=timetable.depots, charge_at_night=True)
     return found._replace(schedule=replace(schedule, timetable=ruled))
+
+
+def _mended(schedule: Schedule, seconds: float, may_trade: bool) -> Schedule:
+    from rlmsa.solvers.electric.night import fill_at_night
+
+    return _in_place_of(schedule, fill_at_night(schedule, seconds, may_trade))
 
 
 def _in_place_of(old: Schedule, new: Schedule) -> Schedule:

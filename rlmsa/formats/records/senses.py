@@ -34,7 +34,8 @@ def mark_of(text: str) -> int | None:
 
 
 def history_senses(timetable: Timetable) -> dict[str, Sense]:
-    senses, times = timetable_senses(timetable), _TimeColumns(timetable)
+    senses = timetable_senses(timetable)
+    times = _TimeColumns(timetable, senses["trip_id"])
     return senses | {
         "date": _date,
         "event": _event,
@@ -86,9 +87,9 @@ def _cancelled(sample: Sample, samples: Sequence[Sample]) -> int:
 
 
 class _TimeColumns:
-    def __init__(self, timetable: Timetable) -> None:
+    def __init__(self, timetable: Timetable, is_trip: Sense) -> None:
         self._timetable = timetable
-        self._is_trip = timetable_senses(timetable)["trip_id"]
+        self._is_trip = is_trip
         self._trips = lru_cache(_MOST_COLUMNS)(self._find_trips)
         self._shares = lru_cache(_MOST_COLUMNS)(self._find_shares)
 
