@@ -13,6 +13,7 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import contextmanager
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -20,9 +21,11 @@ from playwright.sync_api import expect
 
 from rlmsa.live import following
 from rlmsa.live.feeds import polling
+from rlmsa.live.feeds.recordings import record
 from rlmsa.live.service import Service
 from rlmsa.live.web import Listening
 from tests.control_room import Desk, city, late_and_waiting, new_message
+from tests.feeds import FEED
 
 KEY = "the-agencys-secret-key"
 HOSTILE = "<img/src=x/onerror=alert(1)>"
@@ -281,10 +284,28 @@ def test_the_demo_waits_with_advice_and_an_answer_outlasts_a_kill(tmp_path):
         assert process.wait() == 0 and "accepted" in process.stdout.read()
 
 
+def city_that_never_sleeps(folder):
+    """For messages that carry the real time. Its trips overlap, and its clocks never change."""
+    trips = [
+        f"t{hour}-{minute} b{minute} {'NC'[hour % 2]} {hour:02}:{minute:02}"
+        for hour in range(24)
+        for minute in (0, 20, 40)
+    ]
+    return city(folder, trips, agency=FEED["agency.txt"].replace("Europe/Riga", "Etc/UTC"))
+
+
+@pytest.mark.parametrize("time", ["00:00:00", "07:19:59", "12:00:00", "23:00:00", "23:59:59"])
+def test_a_recording_of_seconds_is_replayed_at_any_time_of_day(tmp_path, cli, time):
+    start = int(datetime.fromisoformat(f"2026-10-25 {time}Z").timestamp())
+    (tmp_path / "kept").mkdir()
+    for second in (start, start + 1):
+        record(tmp_path / "kept", second, 1, new_message(second).SerializeToString())
+    ran = cli("live", city_that_never_sleeps(tmp_path), "--replay", "kept", "--json")
+    assert 1 <= json.loads(ran.out)["trips"] <= 2
+
+
 @pytest.mark.slow
 def test_a_real_feed_is_polled_and_recorded_and_its_key_is_written_nowhere(tmp_path, cli):
-    # The messages carry the real time, so a bus must be running at whatever hour that is.
-    all_day = [f"t{hour} x {'NC'[hour % 2]} {hour:02}:45" for hour in range(24)]
     with agency(lambda _: (200, {}, new_message(int(time.time())).SerializeToString())) as (
         feed,
         asked,
@@ -299,7 +320,7 @@ def test_a_real_feed_is_polled_and_recorded_and_its_key_is_written_nowhere(tmp_p
             "--record",
             "kept",
         )
-        with command(tmp_path, city(tmp_path, all_day), *options) as (process, url):
+        with command(tmp_path, city_that_never_sleeps(tmp_path), *options) as (process, url):
             until(lambda: len(asked) > 2)
             shown = json.dumps(ask(f"{url}api/state")[1])
             process.terminate()
