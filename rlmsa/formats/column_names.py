@@ -118,6 +118,7 @@ _QUANTITIES = {
 }
 _FIRST = "from|orig|start|begin|first|dep|leav|lv|^von|^ab"
 _LAST = "^to|to$|dest|end|last|final|arr|nach|^an"
+_A_STOP = "(stop|point|station|terminal|seen)"
 _ID = "(id|no|nr|num|number|code|key|ref|abbr\\w*|name)$"
 _OF_A_PERIOD = r"peak|rush|base|^[ap]m|midday|eve|night|early|late|morning|noon|^\d{3,8}$"
 _HINTS = {
@@ -133,6 +134,8 @@ _HINTS = {
     "line": f"^(gtfs)?(line|route){_ID}",
     "block": f"^(block|blk|umlauf){_ID}",
     "sequence": "seq|stoporder",
+    "stop": f"^(?!.*(sched|plan)).*(first|start|from|orig)\\w*{_A_STOP}",
+    "end_stop": f"^(?!.*(sched|plan)).*(last|end|final|^to)\\w*{_A_STOP}",
     "lat": "^(pos|point|coord)?y(coord\\w*)?$|lat(itude)?(deg\\w*)?$",
     "lon": "^(pos|point|coord)?x(coord\\w*)?$|(lng|lon|long|longitude)(deg\\w*)?$",
 }

@@ -154,8 +154,11 @@ def timetable_senses(timetable: Timetable) -> dict[str, Sense]:
     lines = {*map(bare, (*timetable.lines, *feed.route_ids.values()))}
     stops = {*map(bare, (*timetable.points, *feed.terminals))}
     trips = among(timetable.trip_index.__contains__, len(timetable))
+    stop = among(lambda text: bare(text) in stops, len(timetable.points))
     return {
         **dict.fromkeys(("trip_id", "from_trip", "to_trip"), trips),
         "line": among(lambda text: bare(text) in lines, len({*timetable.lines})),
-        "stop": among(lambda text: bare(text) in stops, len(timetable.points)),
+        "stop": stop,
+        # Only its title tells it from the stop's name beside its id.
+        "end_stop": lambda sample, samples: min(stop(sample, samples), MAYBE),
     }

@@ -13,7 +13,9 @@ from rlmsa.formats.records.rows import Rows
 from rlmsa.formats.records.tally import Tally
 from rlmsa.formats.tables.choices import Given, choosing
 from rlmsa.formats.tables.dates import settle
+from rlmsa.problem.clock import DAY
 from rlmsa.problem.errors import InputError, counted, some
+from rlmsa.problem.fleet import Array
 from rlmsa.problem.history import History
 from rlmsa.problem.timetable import Timetable
 
@@ -46,6 +48,11 @@ def _read(timetable: Timetable, path: Path, encoding: str | None) -> History:
     for number, date in sorted(enumerate(settle(rows.dates).values()), key=lambda one: one[1]):
         numbers.setdefault(date, []).append(number)
     found = days.extra_seconds(numbers, by_stop=rows.by_stop, has_zones=rows.times.has_zones)
+    if _move_nights_back(timetable, [*numbers], found):
+        notes.append(
+            f"{path.name}: its dates are the calendar's, so trips that leave after midnight are "
+            "counted with the day before."
+        )
     has_times, recorded = np.isfinite(found).any(axis=1), np.isfinite(found).any(axis=0)
     spellings, counts = list(rows.dates.values()), tally.by_cause()
     dates = [
@@ -70,6 +77,21 @@ def _read(timetable: Timetable, path: Path, encoding: str | None) -> History:
             "so the model takes theirs from the line's, or else the network's."
         )
     return History(timetable, tuple(dates), found[has_times], counts, tuple(dict.fromkeys(notes)))
+
+
+def _move_nights_back(timetable: Timetable, dates: Sequence[datetime.date], found: Array) -> bool:
+    """Whether the dates were the calendar's. They are if some date has nothing but the trips that
+    leave after midnight, and those trips always follow a date that has the others."""
+    at_night, is_known = timetable.departure >= DAY, np.isfinite(found)
+    days = {dates[at]: at for at in np.flatnonzero(is_known[:, ~at_night].any(axis=1))}
+    nights = {dates[at]: at for at in np.flatnonzero(is_known[:, at_night].any(axis=1))}
+    eves = [days.get(date - datetime.timedelta(1)) for date in nights]
+    if nights.keys() <= days.keys() or None in eves:
+        return False
+    moved = found[np.ix_([*nights.values()], at_night)]
+    found[:, at_night] = np.nan
+    found[np.ix_(np.array(eves), at_night)] = moved
+    return True
 
 
 def history_of(

@@ -204,6 +204,22 @@ NAN = np.nan
             ),
             [NAN, 600],
         ),
+        (
+            (
+                "date,trip_id,First stop seen,Last stop seen,actual_departure,actual_arrival",
+                "2026-01-12,t1,Quay,Church,7:00,7:20",
+                "2026-01-12,t2,Mill,Quay,23:50,0:30",
+            ),
+            [NAN, 600],
+        ),
+        (
+            (
+                "date,trip_id,from_stop,to_stop,actual_departure,actual_arrival",
+                "2026-01-12,t1,Quay,Mill,7:00,7:40",
+                "2026-01-12,t2,Church,Quay,0:05,0:20",
+            ),
+            [600, NAN],
+        ),
     ],
 )
 def test_a_history_under_any_titles(saved, lines, extra):
@@ -222,6 +238,21 @@ def test_universal_time_and_a_route_id_find_the_trip(saved, tmp_path, date, hour
     )
     table = rlmsa.read(tmp_path / "day")
     assert rlmsa.read_history(table, path).on(date)[table.trip_index["peak"]] == 600
+
+
+@pytest.mark.parametrize("nights", [(12, 13), (13, 14)], ids=["service", "calendar"])
+def test_a_trip_after_midnight_is_of_the_day_before_under_either_date(saved, nights):
+    table = timetable(["t1 4 Quay Mill 07:00 07:30", "owl 4 Mill Quay 24:30 25:00"], {})
+    path = saved(
+        "date,trip_id,actual_departure,actual_arrival",
+        "2026-01-12,t1,7:00,7:31",
+        "2026-01-13,t1,7:00,7:32",
+        f"2026-01-{nights[0]},owl,0:30,1:03",
+        f"2026-01-{nights[1]},owl,0:30,1:04",
+    )
+    history = rlmsa.read_history(table, path)
+    assert history.dates == ("2026-01-12", "2026-01-13")
+    assert history.extra_seconds.tolist() == [[60, 180], [120, 240]]
 
 
 def test_blocks_and_delays_know_their_trips(saved):
@@ -253,6 +284,22 @@ def test_an_exports_other_rows_in_any_wording(saved, marked):
     assert (len(plan.timetable), plan.blocks[0].depot, plan.deadhead_minutes) == (2, "Garage", 40)
 
 
+def test_a_numbered_kind_that_may_be_empty_runs_stops_the_command(saved):
+    def export(kind, arrives):
+        rows = (
+            "2,Garage,Quay,6:40,7:00",
+            *(f"1,{one}" for one in TRIPS),
+            f"{kind},Mill,Quay,8:00,{arrives}",
+            "3,Quay,Garage,8:35,8:55",
+        )
+        return rlmsa.read(saved("type,from,to,departure,arrival", *rows))
+
+    with pytest.raises(rlmsa.InputError, match="row 6: rows of kind 4 may be empty runs"):
+        export(4, "8:15")
+    assert len(export("Deadhead", "8:15")) == 3
+    assert len(export("Trip", "8:15")) == len(export(4, "8:28")) == 4
+
+
 def test_a_rarer_kind_of_trip_stays_a_trip(saved):
     rows = *(f"Local,{one}" for one in TRIPS), "Express,Quay,Airport,9:00,9:40"
     assert len(rlmsa.read(saved("type,from,to,departure,arrival", *rows))) == 4
@@ -264,6 +311,8 @@ def test_a_rarer_kind_of_trip_stays_a_trip(saved):
         ("from,to,minutes,period", "Mill,Quay,10,early", "Mill,Quay,20,late"),
         ("from,to,Off-peak,Peak (min)", "Mill,Quay,10,20"),
         ("from,to,0600-0900,Eve", "Mill,Quay,10,20"),
+        ("from,to,Base,Rush hour", "Mill,Quay,10,20"),
+        ("from,to,off_peak_hours,peak_hours", "Mill,Quay,10,20"),
         ("from,to,Minutes,Peak minutes", "Mill,Quay,10,20"),
     ],
 )

@@ -130,12 +130,18 @@ class Days:
 
     def _with_ends(self, days: list[pl.DataFrame], by_stop: bool) -> list[pl.DataFrame]:
         """Less the trips that were not seen at a terminal, if the records name terminals."""
-        if not days or "end_came" not in days[0].columns:
+        if not days:
             return days
-        is_judged = (by_stop | (_ROWS > 1)) & pl.col("any_came").is_not_null()
-        every = pl.concat(day.select("rows", pl.col(END_COLUMNS)) for day in days).filter(is_judged)
-        for end in ("left", "came"):
-            is_seen = pl.col(f"end_{end}").eq_missing(pl.col(f"any_{end}"))
+        signs = []
+        if "end_came" in days[0].columns:
+            has_stops = (by_stop | (_ROWS > 1)) & pl.col("any_came").is_not_null()
+            for end in ("left", "came"):
+                signs.append((has_stops, pl.col(f"end_{end}").eq_missing(pl.col(f"any_{end}"))))
+        if "is_whole" in days[0].columns:
+            signs.append((_ROWS == 1, pl.col("is_whole")))
+        ends = pl.concat(day.select("rows", pl.col(END_COLUMNS)) for day in days)
+        for is_judged, is_seen in signs:
+            every = ends.filter(is_judged)
             if every.select(is_seen.sum()).item() > _LEAST_SHARE_SEEN * every.height:
                 lost = {"incomplete": is_judged & ~is_seen}
                 days = [self._tally.sift(day, lost, _ROWS, self._about) for day in days]

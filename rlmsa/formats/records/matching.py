@@ -8,12 +8,12 @@ import polars as pl
 from rlmsa.formats.point_names import bare
 from rlmsa.formats.records.runs import PLANNED_ZERO, POINTS
 from rlmsa.formats.tables.cells import as_text
-from rlmsa.formats.tables.long_times import each
+from rlmsa.formats.tables.long_times import NO_VALUE, each
 from rlmsa.problem.clock import DAY
 from rlmsa.problem.fleet import Array
 from rlmsa.problem.timetable import Timetable
 
-END_COLUMNS = "^(any|end)_(left|came)$"
+END_COLUMNS = "^((any|end)_(left|came)|is_whole)$"
 _UNKNOWN = -1
 # A date on which fewer of the runs fit has another timetable, and those that fit do so by chance.
 _FITTING_SHARE = 0.8
@@ -58,7 +58,7 @@ class Names:
             if "line" in frame.columns:
                 found["line_number"] = each(frame["line"], self._line)
             if "stop" in frame.columns:
-                found["origin"] = each(frame["stop"], lambda text: self._points.get(bare(text)))
+                found["origin"] = each(frame["stop"], self._point)
         return found
 
     def departures(self, ids: pl.Series) -> pl.Series:
@@ -70,11 +70,7 @@ class Names:
         """For stops: how long after its trip's planned departure each was left and reached, and the
         same for those that are the trip's first and last, by their name or their planned time."""
         table, found = self._timetable, dict[str, pl.Expr]()
-        stop = (
-            each(frame["stop"], lambda text: self._points.get(bare(text)))
-            if "stop" in frame.columns
-            else None
-        )
+        stop = each(frame["stop"], self._point) if "stop" in frame.columns else None
 
         def of_trip(values: Array) -> pl.Series:
             return pl.Series(values, dtype=pl.Int32).gather(frame["trip"])
@@ -93,6 +89,16 @@ class Names:
                     - of_trip(time)
                 ) % DAY == 0
             found |= {f"any_{end}": since, f"end_{end}": pl.when(at_end).then(since)}
+        return found
+
+    def is_whole(self, frame: pl.DataFrame) -> pl.Series:
+        """For rows that name their first and last stop: whether no end is another than planned."""
+        table, found = self._timetable, pl.ones(frame.height, pl.Boolean, eager=True)
+        for name, points in (("stop", table.origin), ("end_stop", table.destination)):
+            if name in frame.columns:
+                planned = pl.Series(points, dtype=pl.Int32).gather(frame["trip"])
+                is_unsaid = frame[name].str.to_lowercase().is_in(NO_VALUE) | planned.is_null()
+                found &= is_unsaid | each(frame[name], self._point).eq_missing(planned)
         return found
 
     def matched(self, runs: pl.DataFrame, *, ids_differ: bool) -> pl.DataFrame:
@@ -124,6 +130,9 @@ class Names:
         best = pairs.filter(signs == signs.max().over("run")).filter(pl.col("run").is_unique())
         runs = runs.join(best.select("run", "found"), "run", "left")
         return runs.with_columns(trip=pl.coalesce("trip", "found"))
+
+    def _point(self, text: str) -> int | None:
+        return self._points.get(bare(text))
 
     def _line(self, text: str) -> int | None:
         return self._lines.get(_line_key(text), _UNKNOWN) if text else None

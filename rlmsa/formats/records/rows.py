@@ -34,6 +34,7 @@ COLUMNS = known_columns(
         "planned_departure",
         "sequence",
         "stop",
+        "end_stop",
         "event",
         "is_arrival",
         "is_departure",
@@ -168,6 +169,8 @@ class Rows:
         frame = frame.with_columns(id=pl.coalesce(*given, pl.lit("")))
         frame = frame.with_columns(**self._times(frame), **self._names.numbers(frame))
         frame = frame.with_columns(**self._names.ends(frame) if self._has_stops(frame) else {})
+        if "end_stop" in frame.columns:
+            frame = frame.with_columns(is_whole=self._names.is_whole(frame))
         can_match = "planned_left" in frame.columns
         status = pl.col("status")
         times = pl.col("day", "left", "came")

@@ -14,6 +14,7 @@ _SECONDS = 2**17
 _LEAST = (
     *(ROW, "trip", "left", "noon_left", "earliest", "first_whole", "begins"),
     *("line_number", "family", "named", "first_stop", "first_timed", "any_left", "end_left"),
+    "is_whole",
 )
 _MOST = (
     "came",

@@ -58,6 +58,8 @@ _GROUNDS = _CHOSEN, _TITLED, _HINTED, _SHOWN, _ALLOWED, _MISFIT, _BLANK = (
 _CHOSEN_RANK = -1
 _ALIKE = 0.6
 REMARK = re.compile(r"note|info|comment|remark|(last)?(modif|updat|creat|export|print)")
+# These hours are no unit.
+TIME_OF_DAY = re.compile(r"(?i)(peak|rush|night|operating|service)[\W_]*hours?")
 _BRACKETS = re.compile(r"(?s)(.*?)[(\[](?:in )?([^()\[\]]+)[)\]]")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|%|[^\W_]+")
 # A title of one or two letters is too short to be taken for a unit alone.
@@ -109,6 +111,7 @@ def _endings(title: object) -> Iterator[tuple[str, str, bool]]:
     if bracketed := _BRACKETS.fullmatch(text):
         yield header_key(bracketed[1]), bracketed[2].strip(), True
         return
+    text = TIME_OF_DAY.sub(r"\1", text)
     for word in _WORD.finditer(text):
         stem = re.sub(r"(?i)[ _]in[ _]$", "", text[: word.start()])
         yield header_key(stem), text[word.start() :], False

@@ -11,6 +11,7 @@ from rlmsa.formats.column_names import known_columns
 from rlmsa.formats.column_values import PERIODS
 from rlmsa.formats.point_names import bare
 from rlmsa.formats.tables.cells import as_text
+from rlmsa.formats.tables.headers import TIME_OF_DAY
 from rlmsa.formats.tables.sheets import Grid, Sheet, read_sheets
 from rlmsa.formats.tables.table import (
     TITLE_ROWS,
@@ -31,8 +32,8 @@ DEADHEADS = known_columns(
     stand_ins={"minutes": PERIODS},
 )
 _LONGEST_LIKELY = 3 * HOUR
-# In a title, these are no units: Peak hours, Rush hour, Second draft.
-_NO_UNIT = r"(?i)(peak|rush|night|operating|service)\W+hours|(?<![a-z])(hour|second)(?![a-z])"
+# Above a matrix, a singular is no unit either: Second draft.
+_NO_UNIT = rf"{TIME_OF_DAY.pattern}|(?<![a-z])(hour|second)(?![a-z])"
 _NO_WAY = re.compile(r"(?i)[-\u2013\u2014x]*|n/?a")
 
 

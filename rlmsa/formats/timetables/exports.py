@@ -23,6 +23,7 @@ _LONGEST_RUN = 8 * HOUR
 _DIGITS_OF_MINUTES = 2
 _DEPOT = re.compile(r"d[e\xe9]p[o\xf4]t|garage|yard$|betriebshof|cochera|remise")
 _NEARLY_ALL = 0.8
+_SHORT_CUT_SHARE = 0.8
 
 
 class Export(NamedTuple):
@@ -90,7 +91,30 @@ def _kinds(rows: Sequence[Row]) -> list[str]:
             for at in own:
                 start, end = _ends(rows[at])
                 kinds[at] = STANDING if start == end else DEADHEAD
+    coded = [own for label, own in groups.items() if label and label.isdigit()]
+    if any(kinds[own[0]] != TRIP for own in coded):
+        for own in (own for own in coded if kinds[own[0]] == TRIP and own is not main):
+            _refuse_short_cuts([rows[at] for at in own], [rows[at] for at in main])
     return kinds
+
+
+def _refuse_short_cuts(rows: Sequence[Row], trips: Sequence[Row]) -> None:
+    """Where depot runs have codes of their own, a code for quick runs between terminals may be for
+    an express as well as for empty runs, and either guess would be silently wrong."""
+
+    def seconds(row: Row) -> int:
+        start, end = span_of(row)
+        return (end - start) % DAY
+
+    quickest = {frozenset(_ends(row)): seconds(row) for row in sorted(trips, key=seconds)[::-1]}
+    if all(
+        seconds(row) <= _SHORT_CUT_SHARE * quickest.get(frozenset(_ends(row)), DAY) for row in rows
+    ):
+        raise rows[0].error(
+            f"rows of kind {rows[0].text('activity')} may be empty runs, since no trip of kind "
+            f"{trips[0].text('activity')} goes their way as fast. In place of that number, write "
+            "Deadhead if they are, or Trip if they carry passengers."
+        )
 
 
 def _ends(row: Row) -> list[str]:
