@@ -77,6 +77,10 @@ class Blocks(NamedTuple):
         """The block of each step."""
         return np.repeat(np.arange(self.size), np.diff(self.first))
 
+    @property
+    def first_trips(self) -> Array:
+        return self.steps["trip"][self.first[:-1]]
+
     def take(self, rows: Array) -> "Blocks":
         sizes = np.diff(self.first)[rows]
         first = np.append(0, sizes.cumsum())

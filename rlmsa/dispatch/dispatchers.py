@@ -65,5 +65,8 @@ def dispatcher(
 
         return FifoDispatcher(operation)
     from rlmsa.dispatch.rosters.dispatcher import RosterDispatcher
+    from rlmsa.dispatch.rosters.overload import OverloadDispatcher, suits_a_flow
 
-    return RosterDispatcher(operation)
+    return (OverloadDispatcher if suits_a_flow(operation.timetable) else RosterDispatcher)(
+        operation
+    )

@@ -83,8 +83,8 @@ def _move_nights_back(timetable: Timetable, dates: Sequence[datetime.date], foun
     """Whether the dates were the calendar's. They are if some date has nothing but the trips that
     leave after midnight, and those trips always follow a date that has the others."""
     at_night, is_known = timetable.departure >= DAY, np.isfinite(found)
-    days = {dates[at]: at for at in np.flatnonzero(is_known[:, ~at_night].any(axis=1))}
-    nights = {dates[at]: at for at in np.flatnonzero(is_known[:, at_night].any(axis=1))}
+    days = {dates[at]: at for at in np.flatnonzero(is_known[:, ~at_night].any(axis=1)).tolist()}
+    nights = {dates[at]: at for at in np.flatnonzero(is_known[:, at_night].any(axis=1)).tolist()}
     eves = [days.get(date - datetime.timedelta(1)) for date in nights]
     if nights.keys() <= days.keys() or None in eves:
         return False

@@ -30,7 +30,7 @@ class _Bus(NamedTuple):
 def joined(day: ElectricDay, apart: Blocks, open_to: Array, has_time: Callable[[], bool]) -> Blocks:
     """Blocks are joined where that is cheaper, and where the fleet is too small for them, wherever
     it covers more trips. `open_to` is by block and subfleet."""
-    order = np.argsort(apart.steps["trip"][apart.first[:-1]]).tolist()
+    order = np.argsort(apart.first_trips).tolist()
     runs = [Run(trips_of(apart, at), open_to[at]) for at in order]
     fleet = _Fleet(day, has_time)
     for at, run in zip(order, runs, strict=True):

@@ -107,7 +107,7 @@ def keep_blocks(
     open_to = np.ones((len(timetable), len(day.subfleets.home)), bool)
     for block in listed.values():
         open_to[list(block.trips)] = _open_to(day, block)
-    open_to = open_to[apart.steps["trip"][apart.first[:-1]]]
+    open_to = open_to[apart.first_trips]
     open_to[np.arange(apart.size), apart.subfleet] = True
     each_apart = as_schedule(fleet, apart)
     kept = Kept(each_apart, each_apart, listed, {})

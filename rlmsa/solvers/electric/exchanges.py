@@ -58,7 +58,7 @@ def nearby_blocks(
     """Those that are nearest to one of them at this time, give or take. `among` marks the trips
     whose blocks may be chosen."""
     if among is not None:
-        free = np.flatnonzero(among[plan.steps["trip"][plan.first[:-1]]])
+        free = np.flatnonzero(among[plan.first_trips])
         return free[nearby_blocks(day, plan.take(free), time, count, rng)]
     table, trips = day.timetable, plan.steps["trip"]
     apart = np.where(trips == NONE, np.inf, abs(table.departure[trips] - time))

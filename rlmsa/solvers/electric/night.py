@@ -81,7 +81,7 @@ class _Plan:
     """The bus named n has the nth of the `blocks`."""
 
     def __init__(self, day: ElectricDay, blocks: Blocks) -> None:
-        self.blocks = blocks.take(np.argsort(blocks.steps["trip"][blocks.first[:-1]]))
+        self.blocks = blocks.take(np.argsort(blocks.first_trips))
         self.schedule = as_schedule(day, self.blocks)
         self.nights = nights(self.schedule)
         self._day = day

@@ -72,7 +72,7 @@ def electrified(schedule: Schedule) -> Schedule:
                 )
     is_changed = False
     for _, _, subfleet, first in sorted(offers) if np.isfinite(plan.cost).all() else ():
-        at = int(np.argmax(plan.steps["trip"][plan.first[:-1]] == first))
+        at = int(np.argmax(plan.first_trips == first))
         others = without(plan, [at])
         if rates[plan.subfleet[at]] == 0 and day.subfleets.room(day.used(others))[subfleet] > 0:
             own = charged_around(

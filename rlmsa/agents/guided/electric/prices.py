@@ -53,7 +53,7 @@ def electric_prices(timetable: Timetable) -> ChargePrices:
     prizes, trips = problem.prizes(smoothed.mean_duals), np.zeros(len(timetable), _TRIP)
     blocks, buses = smoothed.blocks, np.minimum(smoothed.buses, 1)
     starts = np.minimum(
-        np.bincount(blocks.steps["trip"][blocks.first[:-1]], buses, len(timetable)), 1
+        np.bincount(blocks.first_trips, buses, len(timetable)), 1
     )
     trips["prize"], trips["to_come"] = prizes, prizes[::-1].cumsum()[::-1]
     trips["starts"], trips["started"] = starts, starts.cumsum() - starts
