@@ -76,7 +76,7 @@ def ray_cluster():
 
 
 def pytest_itemcollected(item):
-    """`make quick` leaves out what needs Ray, a browser or the real timetables."""
+    """Beside the tests that are marked so, all that needs Ray, a browser or real data is slow."""
     needs = {"ray_cluster", "browser", "real_data"} & set(item.fixturenames)
     if needs or item.get_closest_marker("long") or item.nodeid.startswith(SLOW):
         item.add_marker("slow")

@@ -88,7 +88,7 @@ def _move_nights_back(timetable: Timetable, dates: Sequence[datetime.date], foun
     eves = [days.get(date - datetime.timedelta(1)) for date in nights]
     if nights.keys() <= days.keys() or None in eves:
         return False
-    moved = found[np.ix_([*nights.values()], at_night)]
+    moved = found[[*nights.values()]][:, at_night]
     found[:, at_night] = np.nan
     found[np.ix_(np.array(eves), at_night)] = moved
     return True

@@ -99,6 +99,7 @@ def test_the_shipped_policy_is_near_the_optimum_on_networks_it_never_saw():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 2_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "banned"), [("exact", "torch ray numba"), ("policy", "ray pylmcf")]
 )

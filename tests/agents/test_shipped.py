@@ -11,6 +11,7 @@ from rlmsa.agents.policy import SHIPPED
 from rlmsa.generator.networks import generate_mix
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "days", "least_saved"),
     [

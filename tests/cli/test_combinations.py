@@ -60,6 +60,7 @@ def write_history(table, path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", DAYS, ids=lambda own: "+".join(sorted(own)) or "plain")
 def test_every_function_takes_every_day(features, tmp_path):
     table = small_day(features)

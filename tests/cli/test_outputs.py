@@ -66,6 +66,7 @@ def test_commands_that_start_in_one_second_get_folders_of_their_own(tmp_path, mo
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_solves_with_depots_run_in_threads_side_by_side():
     tables = [rlmsa.generate(seed, trips=120, depots=3) for seed in range(4)]
     with ThreadPoolExecutor(4) as pool:

@@ -50,6 +50,7 @@ def run(tmp_path):
     return once
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_exactly_when_something_in_it_changes(run, tmp_path):
     def edit(name, old, new):
         (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))

@@ -28,6 +28,7 @@ def test_lateness_cuts_the_charge_short(cli, late, lowest, lost):
     assert (found["uncovered"], found["lost_to_charge"][:1] == ["c0"]) == (lost, lost > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_driven_day_keeps_every_rule(seed):
     plan = rlmsa.solve(random_electric_day(seed, 20, odd=True), "greedy")

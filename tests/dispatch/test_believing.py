@@ -86,6 +86,7 @@ def as_usual(kind, name, policy, seed):
     return drive(operation_of(kind), name, policy, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "name", "policy"), EVERY)
 @settings(max_examples=2)
 @given(st.integers(0, 1), st.integers(6 * 12, 18 * 12))
@@ -146,6 +147,7 @@ def with_instant_runs(table, seed):
     return replace(table, deadhead_seconds=np.where(instant, 0, seconds), deadhead_km=km)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DISPATCHERS)
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))

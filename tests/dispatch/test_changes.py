@@ -120,6 +120,7 @@ def test_the_simulator_and_the_checker_count_the_links_that_the_definition_does(
     assert verdict.figures.changed_links == simulator.state.episodes["changed_links"][0] == links
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_late", [0, 15])
 @pytest.mark.parametrize("kind", [{"depots": 2}, {"depots": 1, "electric": "terminals"}])
 def test_reoptimize_costs_less_than_doing_nothing_and_changes_less_at_a_price(kind, max_late):

@@ -196,6 +196,7 @@ def test_a_policy_drives_the_same_day_in_training_and_in_service(shipped):
     assert served.schedule.blocks == simulator.schedule(1).blocks
 
 
+@pytest.mark.slow
 def test_the_shipped_policy_beats_the_simple_dispatchers_on_severe_days():
     plan = rlmsa.solve(rlmsa.generate(0))
     costs = {

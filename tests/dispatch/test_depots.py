@@ -12,6 +12,7 @@ from tests.fleets import crossing, random_fleet_day, two_peaks
 from tests.instances import timetable
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, 10**6), st.sampled_from(DISPATCHERS))
 def test_every_dispatcher_keeps_types_and_brings_each_bus_home(seed, name):

@@ -49,6 +49,7 @@ def test_each_online_reset_has_new_delays():
     assert np.array_equal(days[0], days[2]) and not np.array_equal(days[0], days[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 def test_maskable_ppo_trains_on_it(env_id):
     # On a busy machine, the threads of so small a network only wait for each other.

@@ -26,6 +26,7 @@ def summary(ran):
     return json.loads(ran.out)
 
 
+@pytest.mark.slow
 def test_with_no_advice_accepted_the_street_is_the_plans_day_and_is_tracked_truly(
     cli, town, tmp_path
 ):
@@ -41,6 +42,7 @@ def test_with_no_advice_accepted_the_street_is_the_plans_day_and_is_tracked_trul
     assert missed[len(missed) // 2] <= 30 and missed[len(missed) * 9 // 10] < 90
 
 
+@pytest.mark.slow
 def test_accepted_advice_makes_the_day_cheaper(cli, town):
     found = summary(cli("live", *town, "--accept", 1))
     assert found["cost_of_the_day"]["as_driven"] < found["cost_of_the_day"]["with_no_advice"]

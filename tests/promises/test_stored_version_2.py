@@ -64,6 +64,7 @@ def test_a_scenario_policy_still_drives_its_stored_day():
     assert {block.legs for block in day.blocks} == {block.legs for block in blocks}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fleet", "electric", "scenarios", "search"])
 def test_a_run_resumes_to_the_same_results(cli, name):
     shutil.copytree(stored(name), "run")

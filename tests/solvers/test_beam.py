@@ -61,6 +61,7 @@ def test_any_kind_of_day_gets_a_valid_schedule_that_is_no_better_than_the_optimu
     assert not best.optimal or rank(found) >= rank(best) or found.cost == pytest.approx(best.cost)
 
 
+@pytest.mark.slow
 def test_a_wide_beam_finds_the_optimum_of_a_small_day_with_no_exchanges():
     for table in (greedy_trap(), shuttle(plugs=1, buses=2)):
         found = search_beam(table, VALUED, width=256).schedule
@@ -80,6 +81,7 @@ def test_a_beam_of_one_is_the_policys_own_rollout():
     assert search_beam(DAY, ALONE, width=1).schedule.cost == pytest.approx(own.cost)
 
 
+@pytest.mark.slow
 def test_both_networks_earn_their_place():
     days = generate_mix(5, seed=7, least_trips=450, most_trips=600, electric="terminals")
     policies = VALUED, with_fleet_value(ALONE, VALUED.agent), untrained_like(VALUED)

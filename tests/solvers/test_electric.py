@@ -130,6 +130,7 @@ def test_overbooked_plugs_are_bid_for_until_the_checker_passes_them(seed):
     assert rlmsa.check(plan).valid and best.value < 1.03 * greedy
 
 
+@pytest.mark.slow
 def test_a_search_that_stops_gaining_advises_no_longer_limit(cli):
     rlmsa.write(shuttle(buses=2, plugs=1), "city")
     assert "More time would not help" in cli("schedule", "city").out

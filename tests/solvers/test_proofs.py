@@ -53,6 +53,7 @@ def lexicographic_optimum(day):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costs", [rlmsa.Costs(buses_first=True), rlmsa.Costs(bus=1e6)], ids=str)
 @pytest.mark.parametrize("seed", range(4))
 def test_what_is_proved_is_the_optimum(seed, costs):

@@ -91,6 +91,7 @@ def test_the_exact_method_finds_the_cheapest_plan_with_its_changes_or_says_how_f
         assert found.optimal
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_at_no_price_the_old_link_wins_a_tie(seed):
     table = some_day(seed)
@@ -102,6 +103,7 @@ def test_at_no_price_the_old_link_wins_a_tie(seed):
         assert found.cost + 1e-5 * found.figures.changed_links == pytest.approx(least, abs=2e-6)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_exact_method_finds_the_cheapest_plan_without_the_forbidden_links(seed):
     table = some_day(seed)
@@ -121,6 +123,7 @@ def test_the_exact_method_finds_the_cheapest_plan_without_the_forbidden_links(se
     assert found.optimal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "greedy", "alns", "policy"])
 @settings(max_examples=8)
 @given(seeds)
@@ -141,6 +144,7 @@ def test_every_method_plans_every_kind_of_day_again_and_obeys_forbidden_links(me
     assert not links_of(found) & set(never)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [{}, {"depots": 2}, {"depots": 1, "electric": "terminals"}],
@@ -189,6 +193,7 @@ def test_trips_with_new_ids_are_matched_by_line_ends_and_nearest_time():
         rlmsa.solve(timetable(["z 9 A B 06:00 06:30"]), previous=old)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", [{}, {"depots": 1, "electric": "city"}], ids=["diesel", "electric"]
 )

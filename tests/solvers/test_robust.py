@@ -118,6 +118,7 @@ def test_batteries_that_never_run_low_change_no_plan_for_delay(seed):
     assert electric.cost_with_lateness == pytest.approx(diesel.cost_with_lateness, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_electric_plans_for_delay_are_valid_and_cover_as_much(seed):
     table = random_electric_day(seed, 8, odd=True)

@@ -52,9 +52,7 @@ def electric_prices(timetable: Timetable) -> ChargePrices:
     # A block of many trips picks up the noise of them all, so the duals are averaged.
     prizes, trips = problem.prizes(smoothed.mean_duals), np.zeros(len(timetable), _TRIP)
     blocks, buses = smoothed.blocks, np.minimum(smoothed.buses, 1)
-    starts = np.minimum(
-        np.bincount(blocks.first_trips, buses, len(timetable)), 1
-    )
+    starts = np.minimum(np.bincount(blocks.first_trips, buses, len(timetable)), 1)
     trips["prize"], trips["to_come"] = prizes, prizes[::-1].cumsum()[::-1]
     trips["starts"], trips["started"] = starts, starts.cumsum() - starts
     # A bus that is short of charge for all good endings still has one, at a price.
