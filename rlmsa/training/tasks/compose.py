@@ -155,7 +155,7 @@ def _compose(overrides: Sequence[str]) -> Config:
     removed = [days for days in SETS[1:] if _is_removed(days, overrides)]
     overrides = [one for one in overrides if _group_of(one) not in removed]
     has_kind = any(one.lstrip("+").startswith("algorithm.kind=") for one in overrides)
-    is_open = r"(validation|test)\.|timetable\.(mix|generate|rest_by\w+)\."
+    is_open = r"(validation|test)\.|timetable\.(mix|generate|rest_by\w+)\.|online\.columns="
     if has_kind:
         is_open += r"|algorithm\."
     options: dict[str, dict[str, Any]] = {}

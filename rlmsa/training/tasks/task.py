@@ -31,6 +31,7 @@ from rlmsa.api import solve
 from rlmsa.checker.check import certify
 from rlmsa.envs import ENV_IDS
 from rlmsa.formats.sources import load_timetables
+from rlmsa.formats.tables.choices import choosing
 from rlmsa.problem.costs import Figures
 from rlmsa.problem.driven import Consumption, Driven
 from rlmsa.problem.errors import InputError, require_whole
@@ -258,7 +259,8 @@ def _make_task(
     if online:
         options |= settings.online
         require_whole("online.evaluation_days", options.pop("evaluation_days"), 1)
-        options |= read_online_files(options, every)
+        with choosing(options.pop("columns", None)):
+            options |= read_online_files(options, every)
     if options.get("history") is not None:
         # Such a plan costs what the optimum does, and is the one that `simulate` would drive.
         training = evaluation = copy.copy(training)
