@@ -15,6 +15,7 @@ from rlmsa.formats.gtfs.archive import is_feed
 from rlmsa.formats.history import read_history
 from rlmsa.formats.records import rows as records
 from rlmsa.formats.tables.choices import choices, require_met
+from rlmsa.formats.tables.headers import TITLED
 from rlmsa.formats.tables.long_tables import long_table
 from rlmsa.formats.timetables.deadheads import DEADHEADS, deadhead_file
 from rlmsa.formats.timetables.fleet_columns import CHARGERS, DEPOTS, VEHICLES
@@ -99,7 +100,9 @@ def _best_fit(file: Path, known: Timetable | None, reader: Reader) -> str:
         is_whole = is_read or (bool(names) and not _TABLES[kind].missing(names))
         # A printed timetable and a matrix are read with no columns.
         is_named = kind.rstrip("s") in file.stem.lower()
-        merits[kind] = is_whole and is_named, is_whole, is_named, is_read and not names, len(names)
+        titled = sum(ground == TITLED for own in choices().seen.values() for *_, ground in own)
+        fit = is_read and not names, len(names), titled
+        merits[kind] = is_whole and is_named, is_whole, is_named, *fit
     return max(merits, key=merits.__getitem__)
 
 

@@ -20,6 +20,12 @@ def counts_of(nouns: str) -> str:
     return f"{nouns} {several} {counts} count quantity qty anzahl"
 
 
+def _seen_at(words: str, end: str) -> str:
+    """The titles for the stop at one end of a run. The word for that end alone is the plan's."""
+    stops = _ends(words, "stopseen stop stopname stopid stopcode timepoint")
+    return f"{_ends(_ACTUAL, f'{stops} {end}')} {stops}"
+
+
 _PLACES = "stop stopname terminal terminus place point location station stopid"
 _ENDS = f"{_PLACES} name"
 _PLANNED = "scheduled schedule sched sch planned plan aimed nominal nom"
@@ -83,6 +89,9 @@ _OTHER_NAMES = {
     "sequencenumber progrnumber seqvon",
     "stop": "stopname stopid timepoint timepointid fromstop fromstopid from origin stopcode "
     "stoppointid stoppointref",
+    "start_stop": _seen_at("first start", "origin"),
+    "end_stop": _seen_at("last end final to", "destination"),
+    "calendar_date": "calendarday kalendertag kalenderdatum",
     "schedule_relationship": "status",
     "in_service": "isinservice revenue isrevenue revenueservice",
     "is_deadhead": "deadhead isempty nonrevenue",
@@ -120,7 +129,8 @@ _FIRST = "from|orig|start|begin|first|dep|leav|lv|^von|^ab"
 _LAST = "^to|to$|dest|end|last|final|arr|nach|^an"
 _A_STOP = "(stop|point|station|terminal|seen)"
 _ID = "(id|no|nr|num|number|code|key|ref|abbr\\w*|name)$"
-_OF_A_PERIOD = r"peak|rush|base|^[ap]m|midday|eve|night|early|late|morning|noon|^\d{3,8}$"
+_OF_A_PERIOD = r"peak|rush|base|^[ap]m|midday|eve|night|early|late|morning|noon"
+_OF_A_PERIOD += r"|^[hns]vz|spits|pointe|^\d{3,8}$|(min\D*|time|zeit)\d+$"
 _HINTS = {
     **dict.fromkeys(("from", "departure", "from_trip"), _FIRST),
     **dict.fromkeys(("to", "arrival", "to_trip"), _LAST),
@@ -134,7 +144,7 @@ _HINTS = {
     "line": f"^(gtfs)?(line|route){_ID}",
     "block": f"^(block|blk|umlauf){_ID}",
     "sequence": "seq|stoporder",
-    "stop": f"^(?!.*(sched|plan)).*(first|start|from|orig)\\w*{_A_STOP}",
+    "start_stop": f"^(?!.*(sched|plan)).*(first|start|from|orig)\\w*{_A_STOP}",
     "end_stop": f"^(?!.*(sched|plan)).*(last|end|final|^to)\\w*{_A_STOP}",
     "lat": "^(pos|point|coord)?y(coord\\w*)?$|lat(itude)?(deg\\w*)?$",
     "lon": "^(pos|point|coord)?x(coord\\w*)?$|(lng|lon|long|longitude)(deg\\w*)?$",

@@ -22,7 +22,7 @@ _FEWEST_SHORT_NUMBERS = 4
 _MOST_KINDS = 20
 _MOST_DAYS = 8
 _TWIN_SHARE = 0.03
-_OF_DAYS = re.compile(r"svc|calend|day|dia$|jour(?!ney)|regime|period|season|^runs$")
+_OF_DAYS = re.compile(r"svc|calend|day|dia$|jour(?!ney)|regime|period|season|^runs$|^sched(ule)?$")
 # A trip may have a tick under each of its days, and a deadhead a time for each part of the day.
 TICKED_DAYS = *WEEKDAYS, "weekdays"
 PERIODS = tuple(f"period_{number}" for number in range(1, 10))
@@ -113,7 +113,9 @@ def _activity(sample: Sample, samples: Sequence[Sample]) -> int:
     if len(sample.distinct) > _MOST_KINDS:
         return NO
     share = sample.share(lambda text: activity_of(text) in EMPTY_RUNS)
-    return SURELY if 0 < share < 1 else MAYBE
+    if 0 < share < 1:
+        return SURELY
+    return NO if _day(sample, samples) else MAYBE
 
 
 def _number(most: float, sample: Sample, samples: Sequence[Sample]) -> int:
@@ -154,11 +156,8 @@ def timetable_senses(timetable: Timetable) -> dict[str, Sense]:
     lines = {*map(bare, (*timetable.lines, *feed.route_ids.values()))}
     stops = {*map(bare, (*timetable.points, *feed.terminals))}
     trips = among(timetable.trip_index.__contains__, len(timetable))
-    stop = among(lambda text: bare(text) in stops, len(timetable.points))
     return {
         **dict.fromkeys(("trip_id", "from_trip", "to_trip"), trips),
         "line": among(lambda text: bare(text) in lines, len({*timetable.lines})),
-        "stop": stop,
-        # Only its title tells it from the stop's name beside its id.
-        "end_stop": lambda sample, samples: min(stop(sample, samples), MAYBE),
+        "stop": among(lambda text: bare(text) in stops, len(timetable.points)),
     }

@@ -16,7 +16,7 @@ _GROUPS = {
     "f": "5",
     "samstag samedi sam sabado s\xe1bado zaterdag": "6",
     "so sonntag dimanche dim domingo zondag": "7",
-    "weekday weekdays wkdy wk workday workdays mtwtf laborable lav werkdag": "12345",
+    "weekday weekdays wkdy wk workday workdays mf mtwtf semaine laborable lav werkdag": "12345",
     "weekend weekends": "67",
     "daily all everyday täglich": "1234567",
 }

@@ -116,5 +116,10 @@ def _guesses(rows: Rows, days: Days) -> Iterator[str]:
     if days.by_departure and rows.times.has_zones:
         how = f"moved to {rows.times.zone}" if rows.times.zone else "matched as they are written"
         yield f"times with a zone are {how}"
+    if days.has_unknown_ends:
+        yield (
+            "its runs' first and last stops are not named as the timetable's terminals are, so a "
+            "run that was cut short is taken for a whole one"
+        )
     if days.clock_changes:
         yield f"taken to run while the clocks changed: {counted(days.clock_changes, 'trip')}"

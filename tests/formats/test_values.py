@@ -255,6 +255,70 @@ def test_a_trip_after_midnight_is_of_the_day_before_under_either_date(saved, nig
     assert history.extra_seconds.tolist() == [[60, 180], [120, 240]]
 
 
+def test_a_calendar_date_keeps_a_trip_over_midnight_whole(saved):
+    path = saved(
+        "Date,trip_id,stop,actual_time",
+        "2026-01-12,t2,Mill,23:50",
+        "2026-01-13,t2,Quay,0:21",
+        "2026-01-14,t2,Mill,0:01",
+        "2026-01-14,t2,Quay,0:33",
+    )
+    history = rlmsa.read_history(DAY, path, columns={"calendar_date": "Date"})
+    assert history.dates == ("2026-01-12", "2026-01-13")
+    assert history.extra_seconds[:, 1].tolist() == [60, 120]
+
+
+def runs_between(titles, *ends):
+    """t1 takes 40 minutes if it is whole. `ends` has each date's rows."""
+    times = {"Quay": "7:00", "Quay Stand B": "7:00", "Bank": "7:10", "Inn": "7:25", "Mill": "7:40"}
+    yield f"date,trip_id,{titles},actual_departure,actual_arrival"
+    for day, own in enumerate(ends, 12):
+        for first, last in own:
+            stops = f"{'Quay,Mill,' * (titles.count(',') > 1)}{first},{last}"
+            yield f"2026-01-{day},t1,{stops},{times[first]},{times[last]}"
+
+
+@pytest.mark.parametrize(
+    "titles",
+    ["actual_origin,actual_destination", "origin,destination,first_stop,last_stop", "P1,P2"],
+)
+def test_a_run_that_was_seen_to_start_or_end_midway_is_left_out(saved, titles):
+    ends = [("Quay", "Mill")] * 2 + [("Quay", "Inn"), ("Bank", "Mill"), ("Quay Stand B", "Mill")]
+    ends += [("Quay", "Mill")] * 2
+    history = rlmsa.read_history(DAY, saved(*runs_between(titles, *zip(ends))))
+    assert history.extra_seconds[:, 0].tolist() == [600] * 5 and history.counts["incomplete"] == 2
+
+
+def test_a_run_that_lacks_a_segment_at_either_end_is_left_out(saved):
+    whole = ("Quay", "Bank"), ("Bank", "Inn"), ("Inn", "Mill")
+    lines = runs_between("from_stop,to_stop", whole, whole[:2], whole[1:], whole[:1], whole)
+    history = rlmsa.read_history(DAY, saved(*lines))
+    assert history.dates == ("2026-01-12", "2026-01-16")
+    assert history.extra_seconds[:, 0].tolist() == [600, 600]
+
+
+def test_a_headsign_loses_no_run_and_unknown_stops_are_said(saved):
+    header = "date,trip_id,{},actual_departure,actual_arrival"
+    rows = "2026-01-12,t1,Mill,7:00,7:40", "2026-01-12,t2,Town via Quay,23:50,0:30"
+    assert rlmsa.read_history(DAY, saved(header.format("headsign"), *rows)).counts["used"] == 2
+    history = rlmsa.read_history(
+        DAY, saved(header.format("last_stop_id"), "2026-01-12,t1,9,7:00,7:40")
+    )
+    assert "cut short is taken for a whole one" in " ".join(history.notes)
+
+
+def test_inspect_knows_a_history_that_could_also_be_a_timetable(cli, saved):
+    rlmsa.write(DAY, "day")
+    path = saved(*runs_between("first_stop,last_stop", [("Quay", "Mill")]))
+    assert "as a table of history" in cli("inspect", path, "--timetable", "day").out
+
+
+def test_days_under_the_title_for_kinds_of_row_are_not_run_as_one(saved):
+    assert len(rlmsa.read(saved(*with_column("Type", "MF", "MF", "SA")))) == 2
+    with pytest.raises(rlmsa.InputError, match="--columns day=Type"):
+        rlmsa.read(saved(*with_column("Type", "Usual", "Usual", "Samedi")))
+
+
 def test_blocks_and_delays_know_their_trips(saved):
     plan = rlmsa.read_blocks(DAY, saved("bus,Kurs", "9,t1", "9,t2"))
     assert plan.buses == 1 and not plan.uncovered
@@ -312,6 +376,8 @@ def test_a_rarer_kind_of_trip_stays_a_trip(saved):
         ("from,to,Off-peak,Peak (min)", "Mill,Quay,10,20"),
         ("from,to,0600-0900,Eve", "Mill,Quay,10,20"),
         ("from,to,Base,Rush hour", "Mill,Quay,10,20"),
+        ("from,to,Minutes 0600,Minutes 0700", "Mill,Quay,10,20"),
+        ("from,to,Run time,Run time 7-9", "Mill,Quay,10,20"),
         ("from,to,off_peak_hours,peak_hours", "Mill,Quay,10,20"),
         ("from,to,Minutes,Peak minutes", "Mill,Quay,10,20"),
     ],

@@ -31,6 +31,7 @@ class Days:
 
     def __init__(self, timetable: Timetable, names: Names, tally: Tally) -> None:
         self.by_departure = self.clock_changes = 0
+        self.has_unknown_ends = False
         self._timetable, self._names, self._tally = timetable, names, tally
         self._rows = defaultdict[int, list[pl.DataFrame]](list)
         self._runs, self._waiting = dict[int, pl.DataFrame](), Counter[int]()
@@ -130,21 +131,25 @@ class Days:
 
     def _with_ends(self, days: list[pl.DataFrame], by_stop: bool) -> list[pl.DataFrame]:
         """Less the trips that were not seen at a terminal, if the records name terminals."""
-        if not days:
+        if not days or "end_came" not in days[0].columns:
             return days
-        signs = []
-        if "end_came" in days[0].columns:
-            has_stops = (by_stop | (_ROWS > 1)) & pl.col("any_came").is_not_null()
-            for end in ("left", "came"):
-                signs.append((has_stops, pl.col(f"end_{end}").eq_missing(pl.col(f"any_{end}"))))
-        if "is_whole" in days[0].columns:
-            signs.append((_ROWS == 1, pl.col("is_whole")))
-        ends = pl.concat(day.select("rows", pl.col(END_COLUMNS)) for day in days)
+        every = pl.concat(day.select("rows", pl.col(END_COLUMNS)) for day in days)
+
+        def is_usual(is_judged: pl.Expr, is_seen: pl.Expr) -> bool:
+            seen = every.filter(is_judged).select(is_seen).to_series()
+            return bool(seen.sum() > _LEAST_SHARE_SEEN * seen.len())
+
+        has_stops = (by_stop | (_ROWS > 1)) & pl.col("any_came").is_not_null()
+        ends = [pl.col(f"end_{end}").eq_missing(pl.col(f"any_{end}")) for end in ("left", "came")]
+        signs = [(has_stops, is_seen) for is_seen in ends if is_usual(has_stops, is_seen)]
+        if "is_whole" in every.columns:
+            lone_rows = _ROWS == 1, pl.col("is_whole")
+            if len(signs) == len(ends) or is_usual(*lone_rows):
+                signs.append(lone_rows)
+        self.has_unknown_ends = "is_whole" in every.columns and not signs
         for is_judged, is_seen in signs:
-            every = ends.filter(is_judged)
-            if every.select(is_seen.sum()).item() > _LEAST_SHARE_SEEN * every.height:
-                lost = {"incomplete": is_judged & ~is_seen}
-                days = [self._tally.sift(day, lost, _ROWS, self._about) for day in days]
+            lost = {"incomplete": is_judged & ~is_seen}
+            days = [self._tally.sift(day, lost, _ROWS, self._about) for day in days]
         return days
 
     def _complete(self, days: list[pl.DataFrame]) -> list[pl.DataFrame]:

@@ -15,8 +15,16 @@ from rlmsa.problem.timetable import Timetable
 
 END_COLUMNS = "^((any|end)_(left|came)|is_whole)$"
 _UNKNOWN = -1
+_BAY = re.compile(r"(?i)\W+(stand|stance|bay|platform|gate|stop|steig)\W*\w{1,3}\W*$")
 # A date on which fewer of the runs fit has another timetable, and those that fit do so by chance.
 _FITTING_SHARE = 0.8
+
+
+def terminal_names(timetable: Timetable) -> dict[str, int]:
+    """Each point's number, by its own bare name and by those of a feed's stops there."""
+    index, stops = timetable.point_index, timetable._feed.terminals.items()
+    own = {bare(point): at for point, at in index.items()}
+    return own | {bare(stop): index[point] for stop, point in stops if point in index}
 
 
 class Names:
@@ -24,10 +32,7 @@ class Names:
 
     def __init__(self, timetable: Timetable) -> None:
         self._trip = cache(lambda text: timetable.trip_index.get(as_text(text)))
-        self._points = {bare(point): at for at, point in enumerate(timetable.points)}
-        index = timetable.point_index
-        terminals = timetable._feed.terminals.items()
-        self._points |= {bare(stop): index[point] for stop, point in terminals if point in index}
+        self._points = terminal_names(timetable)
         self._timetable = timetable
         self._families, self._lines = dict[str, int](), dict[str, int]()
         families = [re.fullmatch(r"(.*)@\d+:\d\d:\d\d", trip) for trip in timetable.trip_ids]
@@ -57,8 +62,8 @@ class Names:
             found["family"] = each(frame["id"], self._families.get) if self._families else nothing
             if "line" in frame.columns:
                 found["line_number"] = each(frame["line"], self._line)
-            if "stop" in frame.columns:
-                found["origin"] = each(frame["stop"], self._point)
+            if (stops := _stops(frame, "start_stop")) is not None:
+                found["origin"] = each(stops, self._point)
         return found
 
     def departures(self, ids: pl.Series) -> pl.Series:
@@ -70,17 +75,17 @@ class Names:
         """For stops: how long after its trip's planned departure each was left and reached, and the
         same for those that are the trip's first and last, by their name or their planned time."""
         table, found = self._timetable, dict[str, pl.Expr]()
-        stop = each(frame["stop"], self._point) if "stop" in frame.columns else None
 
         def of_trip(values: Array) -> pl.Series:
             return pl.Series(values, dtype=pl.Int32).gather(frame["trip"])
 
-        for end, point, time in (
-            ("left", table.origin, table.departure),
-            ("came", table.destination, table.arrival),
+        for end, column, point, time in (
+            ("left", "start_stop", table.origin, table.departure),
+            ("came", "end_stop", table.destination, table.arrival),
         ):
+            stops = _stops(frame, column)
             since = (pl.col(end) - of_trip(table.departure) + DAY // 2) % DAY
-            at_end = pl.lit(False) if stop is None else pl.lit(stop == of_trip(point))
+            at_end = pl.lit(False if stops is None else each(stops, self._point) == of_trip(point))
             if "planned_departure" in frame.columns and "planned_start" not in frame.columns:
                 at_end |= (
                     pl.col(
@@ -94,7 +99,8 @@ class Names:
     def is_whole(self, frame: pl.DataFrame) -> pl.Series:
         """For rows that name their first and last stop: whether no end is another than planned."""
         table, found = self._timetable, pl.ones(frame.height, pl.Boolean, eager=True)
-        for name, points in (("stop", table.origin), ("end_stop", table.destination)):
+        first = "start_stop" if "start_stop" in frame.columns else "stop"
+        for name, points in ((first, table.origin), ("end_stop", table.destination)):
             if name in frame.columns:
                 planned = pl.Series(points, dtype=pl.Int32).gather(frame["trip"])
                 is_unsaid = frame[name].str.to_lowercase().is_in(NO_VALUE) | planned.is_null()
@@ -132,10 +138,18 @@ class Names:
         return runs.with_columns(trip=pl.coalesce("trip", "found"))
 
     def _point(self, text: str) -> int | None:
-        return self._points.get(bare(text))
+        return self._points.get(bare(text), self._points.get(bare(_BAY.sub("", text))))
 
     def _line(self, text: str) -> int | None:
         return self._lines.get(_line_key(text), _UNKNOWN) if text else None
+
+
+def _stops(frame: pl.DataFrame, end: str) -> pl.Series | None:
+    """Those at one end of each row. A column that is the same all along a trip has the plan's."""
+    if end not in frame.columns:
+        return frame.get_column("stop", default=None)
+    varies = frame.select((pl.col(end).n_unique().over("id") > 1).any()).item()
+    return frame[end] if varies else frame.get_column("stop", default=frame[end])
 
 
 def _line_key(name: str) -> str:

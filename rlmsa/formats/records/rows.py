@@ -34,7 +34,9 @@ COLUMNS = known_columns(
         "planned_departure",
         "sequence",
         "stop",
+        "start_stop",
         "end_stop",
+        "calendar_date",
         "event",
         "is_arrival",
         "is_departure",
@@ -99,7 +101,8 @@ class Rows:
 
         times = self._actual(frame)
         self.times.settle(pl.concat(times))
-        if "date" not in frame.columns and not any(map(split_date, self.times.stamps(times[0]))):
+        has_dates = {"date", "calendar_date"} & {*frame.columns}
+        if not has_dates and not any(map(split_date, self.times.stamps(times[0]))):
             raise InputError(f"{name}: has no column date, and its times have no dates.")
         if "event" in frame.columns and not {ARRIVES, LEAVES} & {
             *map(mark_of, frame["event"].unique())
@@ -108,7 +111,9 @@ class Rows:
 
     def _learn_marks(self, name: str, frame: pl.DataFrame) -> dict[str, int]:
         """Of two rows at one stop, the earlier is the arrival."""
-        keys = {"date", "trip_id", "performed_id", "sequence", "stop"} & {*frame.columns}
+        keys = {"date", "calendar_date", "trip_id", "performed_id", "sequence", "stop"} & {
+            *frame.columns
+        }
         timed = frame.with_columns(at=self.times(self._actual(frame)[0], universal=True))
         pairs = timed.sort("at").group_by(keys).agg("event", pl.col("at").n_unique())
         orders = Counter(
@@ -132,7 +137,7 @@ class Rows:
         return [frame[name if name in frame.columns else "actual_time"] for name in ends]
 
     def _service_dates(self, frame: pl.DataFrame) -> pl.Series:
-        """Each stamp's own, and the days from that to the one on which its trip is planned."""
+        """Each row's calendar date, and the days from that to its trip's planned one."""
         left, came = self._actual(frame)
         cells = left.zip_with(~left.str.to_lowercase().is_in(NO_VALUE), came)
         ids = (
@@ -143,6 +148,8 @@ class Rows:
         days = (self.times.local(cells) - self._names.departures(ids) + DAY // 2) // DAY
         stamps = self.times.stamps(cells)
         dates = stamps.str.extract(LEADING_DATE).fill_null(stamps.str.extract(r"^(\d{5})[.,]"))
+        if "calendar_date" in frame.columns:
+            dates = dates.fill_null(frame["calendar_date"].replace(NO_VALUE, None))
         return (dates + _LATER + days.clip(-2, 2).cast(pl.String)).fill_null("")
 
     def _trips_performed(
@@ -169,7 +176,7 @@ class Rows:
         frame = frame.with_columns(id=pl.coalesce(*given, pl.lit("")))
         frame = frame.with_columns(**self._times(frame), **self._names.numbers(frame))
         frame = frame.with_columns(**self._names.ends(frame) if self._has_stops(frame) else {})
-        if "end_stop" in frame.columns:
+        if {"start_stop", "end_stop"} & {*frame.columns}:
             frame = frame.with_columns(is_whole=self._names.is_whole(frame))
         can_match = "planned_left" in frame.columns
         status = pl.col("status")
@@ -207,7 +214,8 @@ class Rows:
         )
 
     def _has_stops(self, frame: pl.DataFrame) -> bool:
-        return "stop" in frame.columns or (self.by_stop and "planned_departure" in frame.columns)
+        has_names = bool({"stop", "start_stop", "end_stop"} & {*frame.columns})
+        return has_names or (self.by_stop and "planned_departure" in frame.columns)
 
     def _times(self, frame: pl.DataFrame) -> dict[str, pl.Series]:
         def first(*names: str) -> pl.Series | None:

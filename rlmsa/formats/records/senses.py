@@ -1,13 +1,15 @@
 """What a history's values show its columns to be: dates, marks, and times near the planned ones."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
 import polars as pl
 
 from rlmsa.formats.column_values import is_date, timetable_senses
+from rlmsa.formats.point_names import bare
+from rlmsa.formats.records.matching import terminal_names
 from rlmsa.formats.tables.dates import split_date
 from rlmsa.formats.tables.headers import header_key
 from rlmsa.formats.tables.long_times import Times
@@ -25,6 +27,7 @@ _FORECAST = re.compile(r"prognos|forecast|predict|estim|expect|^et[ad]")
 # Fewer trips than this may all be on time by chance.
 _FEWEST_ON_TIME = 5
 _MOST_COLUMNS = 256
+_MOSTLY = 0.6
 
 
 def mark_of(text: str) -> int | None:
@@ -45,6 +48,10 @@ def history_senses(timetable: Timetable) -> dict[str, Sense]:
         "actual_departure": partial(times.actual, 1),
         "actual_arrival": partial(times.actual, -1),
         "planned_start": times.planned,
+        "start_stop": partial(_end_stop, timetable, timetable.origin, times.trips, senses["stop"]),
+        "end_stop": partial(
+            _end_stop, timetable, timetable.destination, times.trips, senses["stop"]
+        ),
     }
 
 
@@ -86,11 +93,33 @@ def _cancelled(sample: Sample, samples: Sequence[Sample]) -> int:
     return SURELY if 0 < sample.share(NOT_RUN.match) < 1 else NO
 
 
+def _end_stop(
+    timetable: Timetable,
+    ends: Array,
+    trips_of: Callable[[tuple[Sample, ...]], Array],
+    is_stop: Sense,
+    sample: Sample,
+    samples: Sequence[Sample],
+) -> int:
+    """Runs were seen to end there if, at each terminal, most did so as planned. A headsign is
+    like that too, but it is the same for a trip on every date."""
+    if not is_stop(sample, samples):
+        return NO
+    points, trips = terminal_names(timetable), trips_of((*samples,))
+    seen = np.array([points.get(bare(text), -1) for text in sample.texts])
+    is_told = (trips >= 0) & np.array([*map(bool, sample.texts)])
+    planned = ends[trips[is_told]]
+    as_planned = seen[is_told] == planned
+    shares = [as_planned[planned == point].mean() for point in np.unique(planned)]
+    varies = len({*zip(trips[is_told], seen[is_told], strict=True)}) > len({*trips[is_told]})
+    return SURELY if varies and min(shares) > _MOSTLY else MAYBE
+
+
 class _TimeColumns:
     def __init__(self, timetable: Timetable, is_trip: Sense) -> None:
         self._timetable = timetable
         self._is_trip = is_trip
-        self._trips = lru_cache(_MOST_COLUMNS)(self._find_trips)
+        self.trips = lru_cache(_MOST_COLUMNS)(self._find_trips)
         self._shares = lru_cache(_MOST_COLUMNS)(self._find_shares)
 
     def planned(self, sample: Sample, samples: Sequence[Sample]) -> int:
@@ -132,7 +161,7 @@ class _TimeColumns:
         """Whether trips have their very departure or arrival there, as no real ones all do."""
         if (shares := self._shares(sample, samples)) is None:
             return False
-        trips = self._trips(samples)[np.isfinite(shares)]
+        trips = self.trips(samples)[np.isfinite(shares)]
         exact = np.isin(shares[np.isfinite(shares)], (0, 1))
         is_repeated = (
             exact.all() and np.ptp(shares[np.isfinite(shares)]) == 0 and len(trips) > len({*trips})
@@ -148,7 +177,7 @@ class _TimeColumns:
 
     def _find_shares(self, sample: Sample, samples: tuple[Sample, ...]) -> Array | None:
         """How far into its trip's planned time each cell is, or None if they are not near that."""
-        table, trips = self._timetable, self._trips(samples)
+        table, trips = self._timetable, self.trips(samples)
         cells, times = pl.Series(sample.texts, dtype=pl.String), Times(table._feed.zone)
         if not (sample.has_times or sample.share(lambda text: len(text) > 3) > 0.5) or sample.share(
             is_date

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rlmsa.formats.tables.cells import CellError, as_text
 from rlmsa.formats.tables.choices import UNUSED, as_option, choices
 from rlmsa.formats.tables.headers import (
+    MISFIT,
     REMARK,
     Columns,
     column_names,
@@ -75,7 +76,12 @@ def read_header(
         if one.title in header.passed_over and not REMARK.match(header_key(one.title))
     ]
     warnings = [f"{place}: {one}" for one in _doubts(where, header, unnamed, columns)]
-    _refuse_decisive(where, header, unnamed, samples, columns)
+    misfits = [
+        one
+        for one, (name, ground) in zip(samples, found, strict=True)
+        if ground == MISFIT and name in columns.optional and name not in columns.decisive
+    ]
+    _refuse_decisive(where, header, unnamed + misfits, samples, columns)
     if guesses := [
         f"{title!r} as {name}"
         for title, name in zip(titles, names, strict=True)

@@ -46,7 +46,7 @@ class Columns(NamedTuple):
 
 
 # The grounds for giving a column a name, best first, as `rlmsa inspect` words them.
-_GROUNDS = _CHOSEN, _TITLED, _HINTED, _SHOWN, _ALLOWED, _MISFIT, _BLANK = (
+_GROUNDS = _CHOSEN, TITLED, _HINTED, _SHOWN, _ALLOWED, MISFIT, _BLANK = (
     "--columns",
     "its title",
     "its values, and its title",
@@ -172,7 +172,7 @@ def _claims(
         elif not sample.distinct:
             yield _BLANK, rank, name
         else:
-            yield _TITLED if level_of(name, sample, samples, columns) else _MISFIT, rank, name
+            yield TITLED if level_of(name, sample, samples, columns) else MISFIT, rank, name
     if not (key and sample.distinct) or REMARK.match(key):
         return
     for name in columns.senses.keys() - ranks.keys():
