@@ -7,6 +7,7 @@ import pytest
 
 import rlmsa
 from rlmsa import Day, Operation
+from rlmsa.dispatch.rosters import overload
 from rlmsa.dispatch.rosters.dispatcher import RosterDispatcher
 from rlmsa.experiments.real_data import read_real
 from tests.instances import at
@@ -27,8 +28,18 @@ def by_both(plan, share):
     return [slower(plan, share).drive(one).schedule for one in both]
 
 
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(overload, "_FEWEST_TRIPS", 0)
+
+
+def test_the_roster_drives_a_small_timetables_worst_days():
+    ours, roster = by_both(PLAN, 0.25)
+    assert ours.blocks == roster.blocks
+
+
 @pytest.mark.parametrize(("share", "price"), [(0.05, 0), (0.25, 0.5)])
-def test_the_roster_drives_a_usual_day_and_any_with_a_price_on_changes(share, price):
+def test_the_roster_drives_a_usual_day_and_any_with_a_price_on_changes(as_if_large, share, price):
     ours, roster = by_both(replace(PLAN, timetable=priced(PLAN.timetable, price)), share)
     assert ours.blocks == roster.blocks
 
@@ -42,7 +53,7 @@ def test_the_flow_is_cheaper_on_a_large_citys_worst_days(real_data):
 
 
 @pytest.mark.parametrize("mishap", ["restart", "missed orders", "ahead"])
-def test_a_mishap_on_an_overloaded_day_costs_next_to_nothing(mishap):
+def test_a_mishap_on_an_overloaded_day_costs_next_to_nothing(as_if_large, mishap):
     usual, roster = by_both(PLAN, 0.25)
     assert usual.blocks != roster.blocks
     day = slower(PLAN, 0.25)

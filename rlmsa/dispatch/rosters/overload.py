@@ -24,13 +24,15 @@ from rlmsa.sim.state import NEVER, NONE
 # many seconds late on average. docs/online.md has the trials that these came from.
 _STRAYED_SHARE = 0.08
 _LATE_SECONDS = 5
+# With fewer, the queues are short, and the roster does as well or better.
+_FEWEST_TRIPS = 1000
 
 
 def suits_a_flow(timetable: Timetable) -> bool:
-    """Whether nothing that the day costs depends on which bus runs a trip."""
-    return not (
-        timetable.by_subfleet or timetable.costs.line_change or timetable.costs.changed_link
-    )
+    """Whether the day is large, and none of its costs depends on which bus runs a trip."""
+    costs = timetable.costs
+    tells_buses_apart = timetable.by_subfleet or costs.line_change or costs.changed_link
+    return len(timetable) >= _FEWEST_TRIPS and not tells_buses_apart
 
 
 class OverloadDispatcher(RosterDispatcher):
