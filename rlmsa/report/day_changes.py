@@ -20,6 +20,8 @@ from rlmsa.report.changes import (
     trip_text,
 )
 
+_RELIEF = "relief"
+
 
 class DayChanges:
     def __init__(self, plan: Schedule, day: DrivenDay) -> None:
@@ -38,7 +40,7 @@ class DayChanges:
         runs = (run for run in empty_runs(self._day.schedule.blocks) if run.purpose not in known)
         ends = early_ends(self._driven, self._planned, self._timetable)
         empty = (run.as_change(self._block_of) for run in runs)
-        return sorted([*self._swaps(), *empty, *ends, *self._dropped()])
+        return sorted([*self._swaps(), *self._reliefs(), *empty, *ends, *self._dropped()])
 
     def _swaps(self) -> Iterator[Change]:
         for trip_id, bus, _, block, planned_after in changed_links(self._driven, self._planned):
@@ -49,6 +51,18 @@ class DayChanges:
             yield Change(
                 self._runs[trip_id][1].departure, SWAP, bus, block, other, trip_id, what, why
             )
+
+    def _reliefs(self) -> Iterator[Change]:
+        """A bus that takes a whole block changes no link, but its driver must be told."""
+        broken = {bus for bus, _, _ in self._day.driven.breakdowns}
+        for bus, first in ((bus, own[0]) for bus, own in self._driven.items() if own):
+            block = self._block_of.get(first, "")
+            run = [trip for trip in self._planned.get(block, ()) if trip in self._runs]
+            if block in broken - {bus} and run[0] == first:
+                trip = self._trip(first)
+                what = f"Bus {bus} takes {trip_text(trip)}, the start of block {block}."
+                time, why = self._runs[first][1].departure, self._fate(trip, "")[1]
+                yield Change(time, _RELIEF, bus, block, block, first, what, why)
 
     def _dropped(self) -> Iterator[Change]:
         for block, trips in self._planned.items():

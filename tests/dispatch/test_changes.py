@@ -58,6 +58,18 @@ def test_a_swap_is_told_with_its_buses_blocks_and_reason():
     assert second.reason == "Bus 2 was used for the 06:35 from B on line 1 instead."
 
 
+def test_a_spare_that_takes_a_whole_block_is_told():
+    plan = two_buses(0.5)
+    day = rlmsa.simulate(plan, "none", "plan", spares=1, breakdowns=[("1", 5 * 3600, None)])
+    (change,) = DayChanges(plan, day).in_order()
+    assert (change.kind, change.block, change.reason) == (
+        "relief",
+        "1",
+        "Bus 1 broke down at 05:00.",
+    )
+    assert trips_by_bus(day.schedule)[change.bus] == ("a", "c")
+
+
 def test_a_whole_queue_moves_up_where_no_swap_of_two_buses_would_pay():
     # Bus 1 is ready at 06:55. The others are each ready just in time for the trip before theirs.
     ins = [
