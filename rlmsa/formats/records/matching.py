@@ -62,8 +62,8 @@ class Names:
             found["family"] = each(frame["id"], self._families.get) if self._families else nothing
             if "line" in frame.columns:
                 found["line_number"] = each(frame["line"], self._line)
-            if (stops := _stops(frame, "start_stop")) is not None:
-                found["origin"] = each(stops, self._point)
+            if column := _stop_column(frame, "start_stop"):
+                found["origin"] = each(frame[column], self._point)
         return found
 
     def departures(self, ids: pl.Series) -> pl.Series:
@@ -75,17 +75,18 @@ class Names:
         """For stops: how long after its trip's planned departure each was left and reached, and the
         same for those that are the trip's first and last, by their name or their planned time."""
         table, found = self._timetable, dict[str, pl.Expr]()
+        columns = [_stop_column(frame, end) for end in ("start_stop", "end_stop")]
+        stops = {column: each(frame[column], self._point) for column in {*columns} if column}
 
         def of_trip(values: Array) -> pl.Series:
             return pl.Series(values, dtype=pl.Int32).gather(frame["trip"])
 
         for end, column, point, time in (
-            ("left", "start_stop", table.origin, table.departure),
-            ("came", "end_stop", table.destination, table.arrival),
+            ("left", columns[0], table.origin, table.departure),
+            ("came", columns[1], table.destination, table.arrival),
         ):
-            stops = _stops(frame, column)
             since = (pl.col(end) - of_trip(table.departure) + DAY // 2) % DAY
-            at_end = pl.lit(False if stops is None else each(stops, self._point) == of_trip(point))
+            at_end = pl.lit(stops[column] == of_trip(point) if column else False)
             if "planned_departure" in frame.columns and "planned_start" not in frame.columns:
                 at_end |= (
                     pl.col(
@@ -144,12 +145,13 @@ class Names:
         return self._lines.get(_line_key(text), _UNKNOWN) if text else None
 
 
-def _stops(frame: pl.DataFrame, end: str) -> pl.Series | None:
-    """Those at one end of each row. A column that is the same all along a trip has the plan's."""
+def _stop_column(frame: pl.DataFrame, end: str) -> str | None:
+    """For one end of each row. A column that is the same all along a trip has the plan's."""
+    plain = "stop" if "stop" in frame.columns else None
     if end not in frame.columns:
-        return frame.get_column("stop", default=None)
-    varies = frame.select((pl.col(end).n_unique().over("id") > 1).any()).item()
-    return frame[end] if varies else frame.get_column("stop", default=frame[end])
+        return plain
+    is_seen = plain is None or frame.select((pl.col(end).n_unique().over("id") > 1).any()).item()
+    return end if is_seen else plain
 
 
 def _line_key(name: str) -> str:

@@ -1,7 +1,7 @@
 """What a history's values show its columns to be: dates, marks, and times near the planned ones."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -39,6 +39,7 @@ def mark_of(text: str) -> int | None:
 def history_senses(timetable: Timetable) -> dict[str, Sense]:
     senses = timetable_senses(timetable)
     times = _TimeColumns(timetable, senses["trip_id"])
+    end_stop = partial(_end_stop, terminal_names(timetable), times.trips, senses["stop"])
     return senses | {
         "date": _date,
         "event": _event,
@@ -48,10 +49,8 @@ def history_senses(timetable: Timetable) -> dict[str, Sense]:
         "actual_departure": partial(times.actual, 1),
         "actual_arrival": partial(times.actual, -1),
         "planned_start": times.planned,
-        "start_stop": partial(_end_stop, timetable, timetable.origin, times.trips, senses["stop"]),
-        "end_stop": partial(
-            _end_stop, timetable, timetable.destination, times.trips, senses["stop"]
-        ),
+        "start_stop": partial(end_stop, timetable.origin),
+        "end_stop": partial(end_stop, timetable.destination),
     }
 
 
@@ -94,10 +93,10 @@ def _cancelled(sample: Sample, samples: Sequence[Sample]) -> int:
 
 
 def _end_stop(
-    timetable: Timetable,
-    ends: Array,
+    points: Mapping[str, int],
     trips_of: Callable[[tuple[Sample, ...]], Array],
     is_stop: Sense,
+    ends: Array,
     sample: Sample,
     samples: Sequence[Sample],
 ) -> int:
@@ -105,7 +104,7 @@ def _end_stop(
     like that too, but it is the same for a trip on every date."""
     if not is_stop(sample, samples):
         return NO
-    points, trips = terminal_names(timetable), trips_of((*samples,))
+    trips = trips_of((*samples,))
     seen = np.array([points.get(bare(text), -1) for text in sample.texts])
     is_told = (trips >= 0) & np.array([*map(bool, sample.texts)])
     planned = ends[trips[is_told]]
